@@ -1,0 +1,1 @@
+"""Exact ages: one file for each family of pools, picked in `families`."""

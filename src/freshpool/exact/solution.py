@@ -1,0 +1,76 @@
+"""`solve` and its result."""
+
+from collections.abc import Hashable
+
+from ..model.checks import Floats
+from ..model.exact_distribution import ExactDistribution
+from ..model.pool import Pool, require_pool
+from ..model.result import Fates, Result, Source, source_index
+from .families import family_of
+from .paper_chain import AbsorbingChain, paper_chain
+
+
+class Solution(Result):
+    """The exact answers for a pool. Each is computed when first asked for.
+
+    Attributes:
+        pool: The pool that was solved.
+    """
+
+    def __init__(self, pool: Pool) -> None:
+        self.pool, self.sources = pool, pool.sources
+        self._family = family_of(pool)
+        self._laws: dict[Hashable, ExactDistribution] = {}
+
+    def _law(self, source: Source, peak: bool) -> ExactDistribution:
+        index = source_index(self.sources, source)
+        key = self._family.kind_of(index), peak
+        if key not in self._laws:
+            self._laws[key] = self._family.peak_age(index) if peak else self._family.age(index)
+        return self._laws[key]
+
+    def aoi(self, source: Source = None) -> ExactDistribution:
+        """The law of the age at a random instant."""
+        return self._law(source, peak=False)
+
+    def peak_aoi(self, source: Source = None) -> ExactDistribution:
+        """The law of the age just before a useful delivery."""
+        return self._law(source, peak=True)
+
+    def mean_cycle(self, source: Source = None) -> float:
+        """The mean time between useful deliveries."""
+        rate = self.pool.rates[source_index(self.sources, source)]
+        return 1 / (rate * self.peak_aoi(source)._success)
+
+    def fates(self, source: Source = None) -> Fates:
+        """The fractions of the source's updates that are blocked, preempted, obsolete, useful."""
+        blocked, preempted = self._family.losses(source_index(self.sources, source))
+        useful = min(self.peak_aoi(source)._success, 1.0)
+        # The remainder is exact to about 1e-15 absolute; below that it is only rounding.
+        obsolete = 1 - blocked - preempted - useful
+        return Fates(blocked, preempted, obsolete if obsolete > 2e-15 else 0.0, useful)
+
+    def occupancy(self) -> Floats:
+        """The share of time with 0, 1, 2, … servers busy."""
+        return self._family.occupancy()
+
+    @property
+    def blocking_probability(self) -> float:
+        """The share of time with all servers busy."""
+        return self._family.blocking_probability()
+
+    def absorbing_chain(self, source: Source = None) -> AbsorbingChain:
+        """The paper's own chain for this source."""
+        return paper_chain(self.pool, source_index(self.sources, source))
+
+    def __repr__(self) -> str:
+        return f"<Solution of {self.pool!r}: {self._mean_ages()}>"
+
+
+def solve(pool: Pool) -> Solution:
+    """The exact age and peak-age distributions of every source of `pool`.
+
+    Raises:
+        NotSolvable: No exact method covers the pool, or it is past a stated size.
+    """
+    return Solution(require_pool(pool))

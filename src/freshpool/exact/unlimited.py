@@ -1,0 +1,157 @@
+"""Poisson sources with no limit on servers, and any service cdf G.
+
+Updates of the last x that have been delivered are a Poisson count, so
+P(age > x) = H(x) = exp(−λ ∫₀ˣ G). An update is useful, and its cycle peaks at x, when it was
+delivered by x and the first later one is delivered at x: a density of G(x) × λ G(x) H(x).
+"""
+
+import math
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from ..model.checks import Floats
+from ..model.errors import NotSolvable
+from ..model.exact_distribution import ExactDistribution
+from ..model.pool import Pool
+from . import erlang_loss
+from .family import Family
+from .panels import NEGLIGIBLE, LogFunction, Panels, graded_edges, log_gauss, log_sum
+from .service_curves import Curves, curves_of
+
+Chained = Callable[[], ExactDistribution] | None
+
+
+class UnlimitedAge(ExactDistribution):
+    def __init__(self, rate: float, curves: Curves, chained: Chained) -> None:
+        self._rate, self._curves, self._chained = rate, curves, chained
+
+    @property
+    def decay_rate(self) -> float:
+        return self._rate
+
+    def support(self) -> tuple[float, float]:
+        return self._curves.shortest, math.inf
+
+    def phase_type(self, *, sparse: bool = False) -> Any:
+        if self._chained is None:
+            raise NotSolvable(
+                "with no limit on servers the age is not of phase type; solve a finite pool for one"
+            )
+        return self._chained().phase_type(sparse=sparse)
+
+    def _log_none_delivered(self, x: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            return -self._rate * self._curves.area(x)
+
+    def _log_density(self, x: Floats) -> Floats:
+        return math.log(self._rate) + self._curves.log_cdf(x) + self._log_none_delivered(x)
+
+    def _logs(self, x: Floats, floor: float) -> Floats:
+        log_sf = self._log_none_delivered(x)
+        with np.errstate(divide="ignore"):
+            log_cdf = np.log(-np.expm1(log_sf))
+        return np.array([log_cdf, log_sf, self._log_density(x)])
+
+    def _reach(self, log_weight: LogFunction, depth: float) -> float:
+        """An age past which the weighted tail is under exp(`depth`)."""
+        ages = self._curves.shortest + 2.0 ** np.arange(-2, 1000) / max(self._rate, 1e-7)
+        for part in np.array_split(ages, 100):
+            faded = self._log_none_delivered(part) + np.maximum(log_weight(part), 0) < depth
+            if faded.any():
+                return float(part[faded.argmax()])
+        raise NotSolvable("this integral reaches past the range of a double; use a larger time unit")
+
+    def _weighted(self, log_weight: LogFunction) -> Panels:
+        edges = graded_edges(self._reach(log_weight, NEGLIGIBLE), self._curves.kinks)
+        return Panels(lambda x: self._log_density(x) + log_weight(x), edges)
+
+    @cached_property
+    def _typical(self) -> float:
+        return self._reach(np.zeros_like, -1)
+
+    def _typical_age(self) -> float:
+        return self._typical
+
+    def _moment(self, order: int) -> float:
+        panels = self._weighted(lambda x: order * np.log(x / self._typical))
+        with np.errstate(over="ignore"):
+            return np.exp(panels.log_total) * np.float64(self._typical) ** order / self._success
+
+    def _laplace(self, theta: complex) -> complex:
+        if theta.imag:
+            return self._laplace_by_quadrature(theta)
+        with np.errstate(over="ignore"):
+            return np.exp(self._weighted(lambda x: -theta.real * x).log_total) / self._success
+
+
+class UnlimitedPeakAge(UnlimitedAge):
+    def _log_density(self, x: Floats) -> Floats:
+        return super()._log_density(x) + self._curves.log_cdf(x)
+
+    @cached_property
+    def _panels(self) -> Panels:
+        return self._weighted(np.zeros_like)
+
+    @cached_property
+    def _success(self) -> float:
+        return math.exp(self._panels.log_total)
+
+    def _pdf(self, x: Floats) -> Floats:
+        return np.exp(self._log_density(x)) / self._success
+
+    def _logs(self, x: Floats, floor: float) -> Floats:
+        panels = self._panels
+        near = np.minimum(x, panels.edges[-1])
+        below, above = panels.log_below(near), panels.log_above(near)
+        far = above < NEGLIGIBLE + 60
+        if far.any():
+            above[far] = self._log_far_tail(x[far])
+        total = np.logaddexp(below, above)
+        log_cdf, log_sf = -np.logaddexp(0, above - below), -np.logaddexp(0, below - above)
+        return np.array([log_cdf, log_sf, self._log_density(x) - total])
+
+    def _log_far_tail(self, x: Floats) -> Floats:
+        """The tail is H(x) times a mean of G over the next few multiples of 1 / (λ G(x))."""
+        log_cdf = self._curves.log_cdf(x)
+        steps = np.array([0, 1, 2, 4, 8, 16, 32, 64]) / (self._rate * np.exp(log_cdf))[:, None]
+        edges = x[:, None] + steps
+        parts = log_gauss(self._log_density, edges[:, :-1].ravel(), edges[:, 1:].ravel())
+        # G only rises, so the mean lies between G(x) and 1. That settles it where steps round away.
+        log_none = self._log_none_delivered(x)
+        return np.clip(log_sum(parts.reshape(len(x), -1)), log_none + log_cdf, log_none)
+
+
+class Unlimited(Family):
+    """Also serves finite pools too roomy to fill. `finite` builds their chains, on request."""
+
+    def __init__(self, pool: Pool, finite: Callable[[Pool], Family] | None = None) -> None:
+        super().__init__(pool)
+        self._curves, self._finite = curves_of(pool), finite
+
+    def _chained(self, source: int, peak: bool) -> ExactDistribution:
+        assert self._finite is not None
+        family = self._finite(self.pool)
+        return family.peak_age(source) if peak else family.age(source)
+
+    def age(self, source: int) -> UnlimitedAge:
+        chained = partial(self._chained, source, False) if self._finite else None
+        return UnlimitedAge(self.pool.rates[source], self._curves, chained)
+
+    def peak_age(self, source: int) -> UnlimitedAge:
+        chained = partial(self._chained, source, True) if self._finite else None
+        return UnlimitedPeakAge(self.pool.rates[source], self._curves, chained)
+
+    def losses(self, source: int) -> tuple[float, float]:
+        return 0.0, 0.0
+
+    def occupancy(self) -> Floats:
+        load = math.fsum(self.pool.rates) * self.pool.service_law.mean()
+        if not load < math.inf:
+            raise NotSolvable("the mean service time is infinite, so the occupancy never settles")
+        return erlang_loss.occupancy(self.pool.servers, load)
+
+    def blocking_probability(self) -> float:
+        return 0.0

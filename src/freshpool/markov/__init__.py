@@ -1,0 +1,1 @@
+"""Absorbing Markov chains and the laws of their absorption times. Knows nothing of queues."""

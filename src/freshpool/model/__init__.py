@@ -1,0 +1,1 @@
+"""What every layer shares: pools, laws, the distribution interface and errors."""

@@ -1,0 +1,28 @@
+"""The errors that freshpool raises on purpose."""
+
+
+class FreshpoolError(Exception):
+    """Base of every error that freshpool raises on purpose."""
+
+
+class InvalidInput(FreshpoolError, ValueError):
+    """An argument or a file is wrong. The message names the cause and the remedy."""
+
+
+class NotSolvable(FreshpoolError):
+    """No exact method covers the request, or it is past a stated limit."""
+
+
+class Infeasible(FreshpoolError):
+    """No choice meets the target.
+
+    Attributes:
+        floor: The best violation probability that can be reached.
+    """
+
+    def __init__(self, message: str, floor: float) -> None:
+        super().__init__(message)
+        self.floor = floor
+
+    def __reduce__(self) -> tuple[type["Infeasible"], tuple[str, float]]:
+        return type(self), (str(self), self.floor)

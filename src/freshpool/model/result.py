@@ -1,0 +1,72 @@
+"""The shape of answer that solving, simulating and measuring share."""
+
+import numbers
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from . import checks
+from .distribution import Distribution
+from .errors import FreshpoolError, InvalidInput
+
+Source = int | str | None
+
+
+class Fates(NamedTuple):
+    """What becomes of a source's updates, as fractions that add up to 1.
+
+    Attributes:
+        blocked: Never got a server.
+        preempted: Lost their server to a later arrival.
+        obsolete: Finished, or were discarded, after a fresher update had been delivered.
+        useful: Lowered the age.
+    """
+
+    blocked: float
+    preempted: float
+    obsolete: float
+    useful: float
+
+
+def source_index(sources: Sequence[str], source: Source) -> int:
+    """The position of a source given by index or name, or left out where there is one."""
+    if source is None:
+        if len(sources) > 1:
+            raise InvalidInput(f"source is needed, as there are several: {checks.listed(sources)}")
+        return 0
+    if isinstance(source, numbers.Integral) and not isinstance(source, bool):
+        if not 0 <= int(source) < len(sources):
+            raise InvalidInput(f"unknown source {source}: indices run from 0 to {len(sources) - 1}")
+        return int(source)
+    if source not in sources:
+        raise checks.unknown("source", source, sources)
+    return sources.index(source)
+
+
+class Result(ABC):
+    """The ages of some sources. `source` is an index or a name, optional when there is one."""
+
+    sources: tuple[str, ...]
+
+    @abstractmethod
+    def aoi(self, source: Source = None) -> Distribution:
+        """The law of the age at a random instant."""
+
+    @abstractmethod
+    def peak_aoi(self, source: Source = None) -> Distribution:
+        """The law of the age just before a useful delivery."""
+
+    @abstractmethod
+    def mean_cycle(self, source: Source = None) -> float:
+        """The mean time between useful deliveries."""
+
+    def _mean_ages(self) -> str:
+        """For a `repr`: the mean age of the first few sources."""
+        parts = []
+        for index, name in enumerate(self.sources[:3]):
+            try:
+                mean = f"{self.aoi(index).mean():.6g}"
+            except FreshpoolError:
+                mean = "none"
+            parts.append(f"{name} {mean}" if len(self.sources) > 1 else mean)
+        return f"mean age {', '.join(parts)}{', …' if len(self.sources) > 3 else ''}"
