@@ -48,10 +48,10 @@ class Grid:
 
     def lattice(self, **table: Any) -> Lattice:
         """A fresher update's completion ends the cycle, or overtakes the tagged update."""
-        overtaking = self.j * self.tagged * 1.0
+        completing = self.j.astype(float)
         return Lattice(
-            exit=self.j - overtaking,
-            loss=overtaking,
+            exit=completing * (1 - self.tagged),
+            loss=completing * self.tagged,
             at_risk=self.tagged > 0,
             start_rows=self.start_rows,
             **table,

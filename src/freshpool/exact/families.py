@@ -23,10 +23,12 @@ def follows_paper(pool: Pool) -> bool:
 
 def family_of(pool: Pool) -> Family:
     if not follows_paper(pool):
-        raise refusal("only Poisson sources with exponential service and the paper's rules are solved")
+        raise refusal(
+            "only Poisson sources with exponential service and the paper's rules are solved"
+        )
     if pool.servers == math.inf:
         return Unlimited(pool)
-    if erlang_loss.is_spacious(pool.servers, sum(pool.rates) / pool._exponential_rate):
+    if erlang_loss.is_spacious(pool.servers, sum(pool.rates) * pool._mean_service):
         return Unlimited(pool, finite=_finite_family)
     return _finite_family(pool)
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..model.checks import Floats
+from ..model.checks import Flags, Floats, Integers
 from ..model.errors import NotSolvable
 
 LogFunction = Callable[[Floats], Floats]
@@ -36,7 +36,7 @@ def log_gauss(log_f: LogFunction, left: Floats, right: Floats) -> Floats:
     return result
 
 
-def disagree(whole: Floats, halves: Floats, left: Floats, right: Floats) -> Floats:
+def disagree(whole: Floats, halves: Floats, left: Floats, right: Floats) -> Flags:
     """Whether two log integrals of a panel differ by more than rounding explains."""
     with np.errstate(invalid="ignore"):
         noise = 3e-13 + 2e-14 * abs(halves) + 1e-14 * right / (right - left)
@@ -72,7 +72,7 @@ class Panels:
         self._after = np.logaddexp.accumulate(np.r_[-math.inf, mass[::-1]])[::-1]
         self.log_total = float(log_sum(mass))
 
-    def _panel(self, x: Floats) -> Floats:
+    def _panel(self, x: Floats) -> Integers:
         return np.clip(np.searchsorted(self.edges, x, side="right") - 1, 0, len(self.edges) - 2)
 
     def log_below(self, x: Floats) -> Floats:

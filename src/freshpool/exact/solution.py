@@ -5,12 +5,12 @@ from collections.abc import Hashable
 from ..model.checks import Floats
 from ..model.exact_distribution import ExactDistribution
 from ..model.pool import Pool, require_pool
-from ..model.result import Fates, Result, Source, source_index
+from ..model.result import Fates, PoolResult, Source, source_index
 from .families import family_of
 from .paper_chain import AbsorbingChain, paper_chain
 
 
-class Solution(Result):
+class Solution(PoolResult):
     """The exact answers for a pool. Each is computed when first asked for.
 
     Attributes:

@@ -62,7 +62,9 @@ class UnlimitedAge(ExactDistribution):
             faded = self._log_none_delivered(part) + np.maximum(log_weight(part), 0) < depth
             if faded.any():
                 return float(part[faded.argmax()])
-        raise NotSolvable("this integral reaches past the range of a double; use a larger time unit")
+        raise NotSolvable(
+            "this integral reaches past the range of a double; use a larger time unit"
+        )
 
     def _weighted(self, log_weight: LogFunction) -> Panels:
         edges = graded_edges(self._reach(log_weight, NEGLIGIBLE), self._curves.kinks)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..model.checks import Floats
+from ..model.checks import Floats, Integers
 from ..model.errors import NotSolvable
 from ..model.exact_distribution import CDF, PDF, SF, ExactDistribution
 from .chain import Chain
@@ -57,7 +57,9 @@ class AbsorptionTime(ExactDistribution):
 
     def _raw_moment(self, order: int) -> float:
         if order >= len(self._moments):
-            self._moments = np.nan_to_num(self._chain.moments(max(order, 2)), nan=math.inf, posinf=math.inf)
+            self._moments = np.nan_to_num(
+                self._chain.moments(max(order, 2)), nan=math.inf, posinf=math.inf
+            )
         return self._moments[order]
 
     def _moment(self, order: int) -> float:
@@ -90,7 +92,9 @@ class AbsorptionTime(ExactDistribution):
         logs[PDF] += math.log(self._speed)
         return logs
 
-    def _walk(self, x: Floats, guess: Floats, floor: float, todo: Any, logs: Floats) -> Any:
+    def _walk(
+        self, x: Floats, guess: Floats, floor: float, todo: Integers, logs: Floats
+    ) -> Integers:
         """Fill in `logs` at the points `todo`, and return those that walking cannot settle."""
         if todo.size == 0:
             return todo

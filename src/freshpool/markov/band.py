@@ -7,7 +7,7 @@ fused stencil over packed memory.
 
 import numpy as np
 
-from ..model.checks import Floats, Integers
+from ..model.checks import Flags, Floats, Integers
 from ..model.compiled import compiled, inlined
 from ..model.errors import NotSolvable
 from .chain import MASS_SCALE, TINY
@@ -255,7 +255,7 @@ def _stencil(
 
 
 @compiled
-def _remaining(mass: Floats, band: Integers, live: Integers, at_risk: Integers) -> tuple[float, float]:
+def _remaining(mass: Floats, band: Integers, live: Integers, at_risk: Flags) -> tuple[float, float]:
     sure = pending = 0.0
     for row in live:
         held = 0.0

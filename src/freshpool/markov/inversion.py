@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.checks import Floats
+from ..model.checks import Floats, Integers
 from ..model.compiled import compiled
 from ..model.errors import NotSolvable
 from .chain import Chain, Complexes
@@ -87,7 +87,11 @@ class Inversion:
             gap *= math.exp(min(max(math.log(mean / x) * mean / (variance * gap), -5), 5))
             if not low < gap < high:
                 gap = math.sqrt(low * high)
-        return tilt, math.sqrt(variance), bound if tilt < 0 and (vanishes or bound >= floor) else max(bound, floor)
+        return (
+            tilt,
+            math.sqrt(variance),
+            bound if tilt < 0 and (vanishes or bound >= floor) else max(bound, floor),
+        )
 
     def _line_through(self, x: float, tilt: float, spread: float, depth: float) -> _Line:
         one_age, logs = np.array([x]), np.empty((3, 1))
@@ -120,20 +124,31 @@ class Inversion:
         edge = 11.5 * _SPAN / reach
         middle = 6.2 * math.sqrt(edge**2 + 2 / spread**2)
         omega = np.arange(0, middle + 5.8 * edge, 2 * math.pi / (_PERIOD * reach))
-        thetas = abscissa + 1j * omega
+        thetas = abscissa + 1j * omega.astype(complex)
         values, log_scale, log_dropped = self._chain.transform(thetas, depth)
         log_scale += math.log(values[0].real) - self._log_success
         density = values / values[0].real
         tail = (math.exp(-log_scale) - density if tilt < 0 else density) / thetas
         windows = erfc((omega - middle * np.array([[1.0], [0.94]])) / edge) / 2
         windows[:, 0] /= 2
-        return _Line(reach, abscissa, tilt < 0, density, tail, log_scale, log_dropped - self._log_success, windows)
+        return _Line(
+            reach,
+            abscissa,
+            tilt < 0,
+            density,
+            tail,
+            log_scale,
+            log_dropped - self._log_success,
+            windows,
+        )
 
     def _noise(self, line: _Line) -> float:
         """The error in a logarithm that rounding the exponent θx brings by itself."""
         return 2e-14 * abs(line.abscissa) * line.reach
 
-    def _read(self, line: _Line, x: Floats, todo: Floats, logs: Floats, allowed: float) -> Floats:
+    def _read(
+        self, line: _Line, x: Floats, todo: Integers, logs: Floats, allowed: float
+    ) -> Integers:
         """Fill in the points of `todo` that `line` serves well enough, and return the others."""
         covered = np.flatnonzero((x[todo] <= line.reach) & (x[todo] * _SPAN >= line.reach))
         if covered.size == 0:

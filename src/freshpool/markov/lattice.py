@@ -86,7 +86,9 @@ class Lattice:
         with Progress("Inverting", len(thetas)) as progress:
             for first in range(1, max(len(thetas), 2), lanes):
                 batch = np.concatenate([thetas[:1], thetas[first : first + lanes]])
-                flow, power, _ = sweep(self.rows, self._span, low, high, batch, 0.0, -math.inf, False)
+                flow, power, _ = sweep(
+                    self.rows, self._span, low, high, batch, 0.0, -math.inf, False
+                )
                 values[0], values[first : first + lanes] = flow[0], flow[1:]
                 progress.advance(lanes)
         return Transform(values, power * math.log(2), log_dropped)
@@ -111,7 +113,9 @@ class Lattice:
         k = state - first[row]
         is_last = k == rows.length[row] - 1
         births = np.where(is_last, 0, rows.birth)
-        leaving = np.where(is_last, rows.last_out[row], rows.inner_out[row]) + births + k * rows.death
+        leaving = (
+            np.where(is_last, rows.last_out[row], rows.inner_out[row]) + births + k * rows.death
+        )
         entries = [(state, -leaving), (state + 1, births), (state - 1, k * rows.death)]
         for link in range(EDGE + 1):
             to = rows.target[link, row]

@@ -8,7 +8,7 @@ from .rows import Rows
 
 @compiled
 def _decays_faster(rows: Rows, row: int, rate: float) -> bool:
-    """Sturm's test: the row's least eigenvalue exceeds `rate` if all shifted pivots are positive."""
+    """Sturm's test: the row's least eigenvalue exceeds `rate` if every pivot is positive."""
     escape, last = 1.0, rows.length[row] - 1
     for k in range(last):
         leaving = rows.inner_out[row] - rate + k * rows.death * escape

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..model.checks import Floats, Integers
+from ..model.checks import Flags, Floats, Integers
 from ..model.compiled import compiled
 
 MOVES = 3
@@ -31,7 +31,7 @@ class Rows(NamedTuple):
     loss: Floats  # `exit` + `loss` must never fall along a move
     inner_out: Floats  # the rate out of the row from every cell but the last
     last_out: Floats  # and from the last
-    at_risk: NDArray[np.bool_]  # rows from which mass may still be lost
+    at_risk: Flags  # rows from which mass may still be lost
     start_rows: Integers  # ascending
     start: Floats  # [position in `start_rows`, cell]
 

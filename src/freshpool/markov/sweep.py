@@ -90,7 +90,9 @@ def sweep(
             weight = rows.rate[link, feeder] * _power(unit[fed] - power)
             shift = rows.length[feeder] - rows.length[row] if link == EDGE else 0
             lowest = rows.length[row] - 1 if link == EDGE else 0
-            for k in range(max(first, low[feeder] - shift, lowest), min(high[row], high[feeder] - shift)):
+            for k in range(
+                max(first, low[feeder] - shift, lowest), min(high[row], high[feeder] - shift)
+            ):
                 for lane in range(count):
                     y[k - first, lane] += _times(ring[fed, k + shift - origin[fed], lane], weight)
 
@@ -127,7 +129,9 @@ def sweep(
                     flow[lane] += _times(y[k, lane], weight)
         if trimming:
             # Visits to a cell bound the chance of ever reaching it.
-            fastest = max(rows.inner_out[row] + rows.birth, rows.last_out[row]) + high[row] * rows.death
+            fastest = (
+                max(rows.inner_out[row] + rows.birth, rows.last_out[row]) + high[row] * rows.death
+            )
             least = max(math.exp(log_cut - power * _LOG2) / fastest, 1e-290 * largest)
             cut = 0.0
             while low[row] < high[row] and y[low[row] - first, 0].real <= least:

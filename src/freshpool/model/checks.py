@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from .errors import InvalidInput
 
 Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
+Integers = NDArray[np.signedinteger[Any]]
+Flags = NDArray[np.bool_]
 
 
 def is_number(value: object) -> bool:

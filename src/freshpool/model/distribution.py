@@ -138,7 +138,11 @@ class Distribution(ABC):
         return float(total / chance) if chance > 0 else math.nan
 
     def rvs(
-        self, size: int | tuple[int, ...] | None = None, random_state: Any = None, *, rng: Any = None
+        self,
+        size: int | tuple[int, ...] | None = None,
+        random_state: Any = None,
+        *,
+        rng: Any = None,
     ) -> Any:
         """Independent draws. `rng` or `random_state` is a seed or a NumPy generator."""
         seed = random_state if rng is None else rng

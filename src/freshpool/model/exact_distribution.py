@@ -4,7 +4,6 @@ import cmath
 import math
 from abc import abstractmethod
 from functools import cached_property
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from numpy.typing import ArrayLike
 from .checks import Floats
 from .distribution import Cost, Distribution
 from .errors import InvalidInput, NotSolvable
+from .quadrature import integrate
 
 # Below e^UNDERFLOW a probability is 0 in double precision, so no work is spent on it.
 UNDERFLOW = -760.0
@@ -123,34 +123,28 @@ class ExactDistribution(Distribution):
         raise NotSolvable("a quantile did not converge; evaluate cdf or sf on a grid instead")
 
     def _integral(self, cost: Cost, low: float, high: float) -> float:
-        from scipy.integrate import quad
-
-        def integrand(x: float) -> float:
-            density = float(self._pdf(np.array([x]))[0])
-            return density * cost(x) if density else 0.0
-
-        def cuts() -> Any:
-            yield self.support()[0]
-            for hazard in _HAZARD_CUTS:
-                yield float(self.isf(math.exp(-hazard)))
+        def integrand(x: Floats) -> Floats:
+            values = self._pdf(x)
+            used = values > 0
+            try:
+                values[used] *= [float(cost(age)) for age in x[used]]
+            except OverflowError:
+                values[used] = math.inf
+            return values
 
         total = size = piece = doubt = 0.0
-        for left, right in pairwise(cuts()):
-            if right <= low:
-                continue
-            try:
-                piece, error, *_ = quad(
-                    integrand, max(left, low), min(right, high),
-                    epsabs=1e-13 * size, epsrel=1e-11, limit=400, full_output=True,
-                )  # fmt: skip
-            except OverflowError:
-                piece = error = math.inf
-            total, size, doubt = total + piece, size + abs(piece), doubt + error
+        left = max(low, self.support()[0])
+        for hazard in _HAZARD_CUTS:
+            right = min(high, float(self.isf(math.exp(-hazard))))
+            if right > left:
+                with np.errstate(over="ignore", invalid="ignore"):
+                    part, piece, error = integrate(integrand, left, right, size)
+                total, size, doubt, left = total + part, size + piece, doubt + error, right
             # A cost may start late, so stop only where both it and the law have faded.
-            if right >= high or (abs(piece) < 1e-14 * size and self.logsf(right) < -50):
+            if right >= min(high, self.support()[1]) or (piece < 1e-14 * size and hazard > 50):
                 piece = 0.0
                 break
-        if not (math.isfinite(total) and abs(piece) + doubt <= 1e-8 * size):
+        if not (math.isfinite(total) and piece + doubt <= 1e-8 * size):
             raise NotSolvable(
                 "the mean of func does not settle: it grows as fast as the tail falls, or is "
                 "too rough. Integrate it in parts, with lb and ub"

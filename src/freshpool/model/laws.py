@@ -76,7 +76,9 @@ class PhaseType(Law):
             raise InvalidInput("T must be negative on its diagonal, and zero or more off it")
         exits = -self.T.sum(axis=1)
         if (exits < -1e-12 * leaving).any():
-            raise InvalidInput(f"each row of T must add up to 0 or less; row {exits.argmin()} does not")
+            raise InvalidInput(
+                f"each row of T must add up to 0 or less; row {exits.argmin()} does not"
+            )
         # A row sum that is only rounding must not count as a way out.
         self.exit_rates = _frozen(np.where(exits > 1e-14 * leaving, exits, 0.0))
         ends = frontier = self.exit_rates > 0

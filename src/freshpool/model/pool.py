@@ -67,7 +67,7 @@ class Pool:
 
     servers: float = math.inf
     arrival_rate: Any
-    service_rate: float | None = _Unset(1)  # noqa: RUF009 (an immutable float)
+    service_rate: float | None = _Unset(1)
     service: Any = None
     policy: str = "NP"
     arrivals: Any = "poisson"
@@ -93,7 +93,9 @@ class Pool:
             discard_obsolete=bool(self.discard_obsolete),
         )
         if sum(self.rates) == math.inf:
-            raise InvalidInput("arrival_rate must add up to a finite number: use a larger time unit")
+            raise InvalidInput(
+                "arrival_rate must add up to a finite number: use a larger time unit"
+            )
 
     @cached_property
     def rates(self) -> tuple[float, ...]:
@@ -117,6 +119,14 @@ class Pool:
         if self.service_rate is not None:
             return erlang(1, mean=1 / self.service_rate)
         return as_law("service", self.service)
+
+    @cached_property
+    def _mean_service(self) -> float:
+        return 1 / self.service_rate if self.service_rate else self.service_law.mean()
+
+    @cached_property
+    def _gap_law(self) -> Law | None:
+        return None if isinstance(self.arrivals, str) else as_law("arrivals", self.arrivals)
 
     @cached_property
     def _exponential_rate(self) -> float | None:
@@ -144,7 +154,9 @@ class Pool:
             raise InvalidInput(f"rates must have {len(self.rates)} entries, one for each source")
         if isinstance(self.arrival_rate, NamedRates):
             return self.replace(arrival_rate=dict(zip(self.sources, rates, strict=True)))
-        return self.replace(arrival_rate=rates[0] if isinstance(self.arrival_rate, float) else rates)
+        return self.replace(
+            arrival_rate=rates[0] if isinstance(self.arrival_rate, float) else rates
+        )
 
     def __repr__(self) -> str:
         always = ("servers", "arrival_rate", "policy")
@@ -157,6 +169,8 @@ class Pool:
         text = ", ".join(shown)
         if self.service is not None:
             text = text.replace(repr(self.service), repr(self.service_law))
+        if self._gap_law is not None:
+            text = text.replace(repr(self.arrivals), repr(self._gap_law))
         return f"Pool({text})"
 
 
@@ -167,7 +181,11 @@ def require_pool(value: object) -> Pool:
 
 
 def _servers(value: Any) -> float:
-    return math.inf if checks.is_number(value) and value == math.inf else checks.whole("servers", value)
+    return (
+        math.inf
+        if checks.is_number(value) and value == math.inf
+        else checks.whole("servers", value)
+    )
 
 
 def _arrival_rate(value: Any) -> float | tuple[float, ...] | NamedRates:
@@ -181,7 +199,9 @@ def _arrival_rate(value: Any) -> float | tuple[float, ...] | NamedRates:
         return tuple(checks.positive(f"arrival_rate[{n}]", rate) for n, rate in enumerate(value))
     if not all(isinstance(name, str) and name for name in value):
         raise InvalidInput("arrival_rate must name its sources with non-empty strings")
-    return NamedRates({name: checks.positive(f"arrival_rate[{name!r}]", value[name]) for name in value})
+    return NamedRates(
+        {name: checks.positive(f"arrival_rate[{name!r}]", value[name]) for name in value}
+    )
 
 
 def _service_rate(rate: float | None, service: Any) -> float | None:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from . import checks
 from .distribution import Distribution
 from .errors import FreshpoolError, InvalidInput
+from .pool import Pool
 
 Source = int | str | None
 
@@ -60,6 +61,11 @@ class Result(ABC):
     def mean_cycle(self, source: Source = None) -> float:
         """The mean time between useful deliveries."""
 
+    def has_age(self, source: Source = None) -> bool:
+        """Whether the source is delivered often enough to have an age."""
+        source_index(self.sources, source)
+        return True
+
     def _mean_ages(self) -> str:
         """For a `repr`: the mean age of the first few sources."""
         parts = []
@@ -70,3 +76,13 @@ class Result(ABC):
                 mean = "none"
             parts.append(f"{name} {mean}" if len(self.sources) > 1 else mean)
         return f"mean age {', '.join(parts)}{', …' if len(self.sources) > 3 else ''}"
+
+
+class PoolResult(Result):
+    """A result that comes from a `Pool`."""
+
+    pool: Pool
+
+    @abstractmethod
+    def fates(self, source: Source = None) -> Fates:
+        """The fractions of the source's updates that are blocked, preempted, obsolete, useful."""
