@@ -1,0 +1,78 @@
+"""The `freshpool` command. Each subcommand has a file, in which it parses, calls and prints."""
+
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from ..model.errors import FreshpoolError, Infeasible, NotSolvable
+from ..model.table import printable
+from . import solve
+from .compile_notice import announcing_compilation
+from .flags import with_flag_groups
+from .status import Status
+
+app = typer.Typer(
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _module in (solve,):
+    _name = _module.__name__.rpartition(".")[2]
+    app.command(_name, epilog=f"\b\nExample:\n  {_module.EXAMPLE}")(
+        with_flag_groups(getattr(_module, _name))
+    )
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"freshpool {version('freshpool')}")
+        raise typer.Exit
+
+
+@app.callback(epilog="Example: freshpool solve --servers 8 --rate 16")
+def _freshpool(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
+    ] = False,
+) -> None:
+    """How stale is the output of a pool of workers, and what keeps it fresh enough?"""
+
+
+def _with_csv_default(arguments: Sequence[str]) -> list[str]:
+    """`--csv` with no file means standard output; Typer has no flags with optional values."""
+    following = [*arguments[1:], "--"]
+    return [
+        "--csv=-" if word == "--csv" and after.startswith("--") else word
+        for word, after in zip(arguments, following, strict=False)
+    ]
+
+
+def _fail(message: str, status: Status) -> int:
+    print(f"error: {printable(' '.join(message.splitlines()))}", file=sys.stderr)
+    return int(status)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    words = _with_csv_default(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        with announcing_compilation():
+            return int(app(words, prog_name="freshpool", standalone_mode=False) or Status.DONE)
+    except typer.TyperException as error:
+        return _fail(error.format_message(), Status.INVALID_INPUT)
+    except Infeasible as error:
+        return _fail(str(error), Status.INFEASIBLE)
+    except NotSolvable as error:
+        return _fail(str(error), Status.NOT_SOLVABLE)
+    except MemoryError:
+        return _fail("there is not enough memory for this; try a smaller size", Status.NOT_SOLVABLE)
+    except FreshpoolError as error:
+        return _fail(str(error), Status.INVALID_INPUT)

@@ -1,0 +1,95 @@
+"""Charts drawn with Matplotlib, which is loaded only when one is."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..model.files import PathLike, replacing
+from ..model.table import printable
+from .chart import Chart, style_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+PLOT_SUFFIXES = (".png", ".svg", ".pdf")
+_MOST_IN_LEGEND = 14
+
+
+def draw(chart: Chart, ax: "Axes | None" = None) -> "Axes":
+    from matplotlib.ticker import MaxNLocator
+
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(layout="constrained")[1]
+    for line in chart.lines:
+        colour, dashes = style_of(sum(drawn.get_gid() != "rule" for drawn in ax.lines))
+        y = np.asarray(line.y, dtype=float)
+        ax.plot(
+            line.x, np.where(y > 0, y, math.nan) if chart.log_y else y,
+            color=colour, linestyle=(0, dashes) if dashes else "-", linewidth=1.7,
+            marker="o" if line.marked else "", markersize=3.5, label=printable(line.label),
+        )  # fmt: skip
+    if chart.log_x:
+        ax.set_xscale("log")
+    if chart.log_y and any((np.asarray(line.y, dtype=float) > 0).any() for line in chart.lines):
+        ax.set_yscale("log")
+    if chart.whole_x:
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    _draw_rules(chart, ax)
+    if chart.y_floor is not None and ax.get_yscale() == "log":
+        ax.set_ylim(chart.y_floor, 2)
+    ax.set_title(printable(chart.title), parse_math=False, fontsize=11, wrap=False)
+    ax.set_xlabel(printable(chart.x_label), parse_math=False)
+    ax.set_ylabel(printable(chart.y_label), parse_math=False)
+    ax.grid(color="#e4e4e4", linewidth=0.7)
+    ax.spines[["top", "right"]].set_visible(False)
+    _draw_legend(ax)
+    return ax
+
+
+def _draw_rules(chart: Chart, ax: "Axes") -> None:
+    for rule in chart.rules:
+        label = printable(rule.label)
+        if rule.x is not None:
+            ax.axvline(rule.x, color="#777777", linewidth=0.9, gid="rule")
+            place, axes, turn = (rule.x, 0.02), ax.get_xaxis_transform(), 90
+        elif rule.y is not None and (rule.y > 0 or not chart.log_y):
+            ax.axhline(rule.y, color="#777777", linewidth=0.9, gid="rule")
+            place, axes, turn = (0.01, rule.y), ax.get_yaxis_transform(), 0
+        else:
+            continue
+        ax.annotate(
+            label, place, xycoords=axes, xytext=(3, 3), textcoords="offset points",
+            rotation=turn, color="#555555", fontsize=8.5, parse_math=False,
+        )  # fmt: skip
+
+
+def _draw_legend(ax: "Axes") -> None:
+    named = [line for line in ax.lines if line.get_gid() != "rule"]
+    named = [line for line in named if not str(line.get_label()).startswith("_child")]
+    if not 0 < len(named) <= _MOST_IN_LEGEND:
+        return
+    # Labels are set afterwards: Matplotlib would hide one that starts with an underscore.
+    legend = ax.legend(named, ["-"] * len(named), fontsize=9, framealpha=0.9, edgecolor="none")
+    for text, line in zip(legend.get_texts(), named, strict=True):
+        text.set(text=line.get_label(), parse_math=False)
+
+
+def save(charts: Sequence[Chart], path: PathLike) -> None:
+    """One figure with a panel for each chart, in the format that the name of `path` gives."""
+    from matplotlib.figure import Figure
+
+    columns = 2 if len(charts) == 4 else min(len(charts), 3)
+    rows = math.ceil(len(charts) / columns)
+    width = 6.8 if columns == 1 else 5.0 * columns
+    figure = Figure(figsize=(width, 4.2 * rows), layout="constrained")
+    for position, chart in enumerate(charts, start=1):
+        draw(chart, figure.add_subplot(rows, columns, position))
+    with replacing(path) as scratch, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        figure.savefig(scratch, format=Path(path).suffix[1:].lower(), dpi=130)

@@ -1,0 +1,49 @@
+"""A pool in words, and as data."""
+
+import math
+from typing import Any
+
+from ..model.pool import Pool
+from ..model.units import Units
+
+POLICY_KEY = "When the pool is full, NP blocks, PR preempts at random and PS preempts the stalest."
+
+
+def counted(count: float, noun: str) -> str:
+    if count == math.inf:
+        return f"unlimited {noun}s"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def pool_sentence(pool: Pool, units: Units) -> str:
+    total, several = units.rate(sum(pool.rates)), len(pool.rates) > 1
+    if isinstance(pool.arrivals, str):
+        kind, gaps = {"poisson": "Poisson source", "periodic": "periodic source"}[pool.arrivals], ""
+    else:
+        kind, gaps = "source", f" with gaps shaped like {pool._gap_law!r}"
+    mean = units.time(pool.service_law.mean())
+    service = "exponential service" if pool._exponential_rate else f"service {pool.service_law!r}"
+    parts = [
+        counted(pool.servers, "server"),
+        f"{counted(len(pool.rates), kind)} at rate {total}{' in all' if several else ''}{gaps}",
+        f"{service} with mean {mean}",
+    ]
+    if pool.preempt != "own":
+        parts.append(
+            "preemption by priority" if pool.preempt == "priority" else "preemption of any update"
+        )
+    if pool.discard_obsolete:
+        parts.append("obsolete updates discarded")
+    return f"Pool: {'; '.join(parts)}."
+
+
+def pool_data(pool: Pool) -> dict[str, Any]:
+    return {
+        "servers": pool.servers,
+        "rates": dict(zip(pool.sources, pool.rates, strict=True)),
+        "service": "exponential" if pool._exponential_rate else repr(pool.service_law),
+        "mean_service_time": pool.service_law.mean(),
+        "arrivals": pool.arrivals if isinstance(pool.arrivals, str) else repr(pool._gap_law),
+        "preempt": pool.preempt,
+        "discard_obsolete": pool.discard_obsolete,
+    }

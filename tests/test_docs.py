@@ -1,0 +1,54 @@
+"""The examples in the README and the manual print what they show.
+
+`make refresh-docs` writes the current output of each example into its page.
+"""
+
+import doctest
+import os
+import re
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+BLOCK = re.compile(
+    r"^```(console|pycon|toml title=\"[\w.]+\")\n(.*?)^```$", re.DOTALL | re.MULTILINE
+)
+COMMAND = re.compile(r"^\$ freshpool ((?:.*\\\n)*.*)\n", re.MULTILINE)
+
+
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))],
+    ids=lambda page: page.name,
+)
+def test_examples(page, command, monkeypatch, capsys):
+    monkeypatch.setenv("COLUMNS", "92")
+    names = {}
+
+    def transcript(typed):
+        run = command(typed[1].replace("\\\n", " "))
+        assert run.status != 2, run.err
+        return typed[0] + run.out + (run.err + "\n" if run.err else "")
+
+    def session(example):
+        exec(compile(example.source, page.name, "single"), names)
+        typed = "\n... ".join(example.source.splitlines())
+        return f">>> {typed}\n{capsys.readouterr().out}"
+
+    def rerun(block):
+        kind, body = block.groups()
+        if kind == "console":
+            body = "".join(map(transcript, COMMAND.finditer(body)))
+        elif kind == "pycon":
+            body = "".join(map(session, doctest.DocTestParser().get_examples(body)))
+        else:
+            Path(kind.split('"')[1]).write_text(body, "utf-8")
+        return f"```{kind}\n{body}```"
+
+    written = page.read_text("utf-8")
+    current = BLOCK.sub(rerun, written)
+    if os.environ.get("REFRESH_DOCS"):
+        page.write_text(current, "utf-8")
+    assert page.read_text("utf-8") == current
