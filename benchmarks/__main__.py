@@ -1,0 +1,11 @@
+"""Runs the benchmarks named on the command line, or all, and prints Markdown tables."""
+
+import importlib
+import sys
+
+NAMES = ("curves",)
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or NAMES:
+        print(f"\n## {name}\n", flush=True)
+        importlib.import_module(f"benchmarks.{name}").main()
