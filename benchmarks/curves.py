@@ -2,6 +2,7 @@
 
 import statistics
 from functools import partial
+from timeit import timeit
 
 import numpy as np
 from scipy.linalg import expm
@@ -9,7 +10,7 @@ from scipy.sparse.linalg import expm_multiply, spsolve
 
 import freshpool as fp
 
-from .timing import best_time, duration, header, row
+from .timing import best_times, duration, header, row
 
 CASES = [(8, 8, 4), (32, 32, 1.5), (100, 100, 0.8), (24, [6, 18], 5)]
 POINTS = 200
@@ -47,8 +48,8 @@ def main():
             case = servers, rates, policy, last
             sparse, dense = peers(*case)
             np.testing.assert_allclose(ours(*case), sparse(), rtol=1e-8)
-            mine, theirs = best_time(partial(ours, *case)), best_time(sparse)
-            literal = duration(best_time(dense, 0, 1)) if dense and policy == "NP" else ""
+            mine, theirs = best_times(partial(ours, *case), sparse)
+            literal = duration(timeit(dense, number=1)) if dense and policy == "NP" else ""
             ratios.append(theirs / mine)
             row(*case[:3], duration(mine), duration(theirs), f"{ratios[-1]:.0f}×", literal)
     print(f"\nGeometric mean {statistics.geometric_mean(ratios):.0f}×, least {min(ratios):.0f}×.")

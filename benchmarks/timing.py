@@ -1,16 +1,21 @@
+import math
 import time
 from collections.abc import Callable
 
 
-def best_time(work: Callable[[], object], seconds: float = 0.7, least: int = 3) -> float:
-    """The fastest of repeated runs, after one to warm up."""
-    work()
-    times: list[float] = []
-    while len(times) < least or sum(times) < seconds:
-        start = time.perf_counter()
+def best_times(*works: Callable[[], object], seconds: float = 1.0, least: int = 3) -> list[float]:
+    """The fastest run of each, after one to warm up. They take turns, as speed drifts."""
+    for work in works:
         work()
-        times.append(time.perf_counter() - start)
-    return min(times)
+    best, rounds, began = [math.inf] * len(works), 0, time.perf_counter()
+    while rounds < least or time.perf_counter() - began < seconds:
+        for n, work in enumerate(works):
+            turn = time.perf_counter()
+            while (start := time.perf_counter()) - turn < 0.02:
+                work()
+                best[n] = min(best[n], time.perf_counter() - start)
+        rounds += 1
+    return best
 
 
 def header(*names: str) -> None:

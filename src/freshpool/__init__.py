@@ -3,11 +3,14 @@
 from .display.tails import plot_tail
 from .exact.solution import Solution, solve
 from .model.distribution import Distribution
-from .model.errors import FreshpoolError, Infeasible, InvalidInput, NotSolvable
+from .model.errors import FreshpoolError, Infeasible, InvalidInput, NeverDelivered, NotSolvable
 from .model.exact_distribution import ExactDistribution
 from .model.laws import PhaseType, deterministic, empirical, erlang, hyperexponential
 from .model.pool import Pool
 from .model.result import Fates
+from .simulation.estimates import SimulatedDistribution
+from .simulation.result import Simulation
+from .simulation.simulate import simulate
 
 __all__ = [
     "Distribution",
@@ -16,14 +19,18 @@ __all__ = [
     "FreshpoolError",
     "Infeasible",
     "InvalidInput",
+    "NeverDelivered",
     "NotSolvable",
     "PhaseType",
     "Pool",
+    "SimulatedDistribution",
+    "Simulation",
     "Solution",
     "deterministic",
     "empirical",
     "erlang",
     "hyperexponential",
     "plot_tail",
+    "simulate",
     "solve",
 ]

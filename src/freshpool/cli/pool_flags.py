@@ -102,6 +102,13 @@ class Setup:
         policies = named or [p for p in POLICIES if p != "NP" or fields["preempt"] == "own"]
         self.pools = [Pool(policy=policy, **fields) for policy in dict.fromkeys(policies)]
         self.sources = self.pools[0].sources
+        self._policies_named = bool(named)
+
+    def one_pool(self, needed_by: str) -> Pool:
+        """The pool under the policy that was named, or else under the first that applies."""
+        if self._policies_named and len(self.pools) > 1:
+            raise InvalidInput(f"{needed_by} takes one policy: give --policy once")
+        return self.pools[0]
 
     @property
     def units(self) -> Units:

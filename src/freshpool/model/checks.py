@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from .errors import InvalidInput
 
 Floats = NDArray[np.float64]
-Integers = NDArray[np.signedinteger[Any]]
+Integers = NDArray[np.integer[Any]]
 Flags = NDArray[np.bool_]
 
 

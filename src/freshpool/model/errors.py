@@ -13,6 +13,10 @@ class NotSolvable(FreshpoolError):
     """No exact method covers the request, or it is past a stated limit."""
 
 
+class NeverDelivered(NotSolvable):
+    """A source has no age, because its updates do not get through."""
+
+
 class Infeasible(FreshpoolError):
     """No choice meets the target.
 

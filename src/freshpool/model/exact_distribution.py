@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from .checks import Floats
 from .distribution import Cost, Distribution
 from .errors import InvalidInput, NotSolvable
-from .quadrature import integrate
+from .quadrature import elementwise, integrate
 
 # Below e^UNDERFLOW a probability is 0 in double precision, so no work is spent on it.
 UNDERFLOW = -760.0
@@ -127,7 +127,7 @@ class ExactDistribution(Distribution):
             values = self._pdf(x)
             used = values > 0
             try:
-                values[used] *= [float(cost(age)) for age in x[used]]
+                values[used] *= elementwise(cost)(x[used])
             except OverflowError:
                 values[used] = math.inf
             return values
@@ -138,7 +138,8 @@ class ExactDistribution(Distribution):
             right = min(high, float(self.isf(math.exp(-hazard))))
             if right > left:
                 with np.errstate(over="ignore", invalid="ignore"):
-                    part, piece, error = integrate(integrand, left, right, size)
+                    panel = np.array([[left], [right], [1.0]])
+                    part, piece, error = integrate(integrand, panel[0], panel[1], panel[2], size)
                 total, size, doubt, left = total + part, size + piece, doubt + error, right
             # A cost may start late, so stop only where both it and the law have faded.
             if right >= min(high, self.support()[1]) or (piece < 1e-14 * size and hazard > 50):

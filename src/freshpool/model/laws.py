@@ -126,7 +126,9 @@ class Erlang(PhaseType):
         return self._mean
 
     def _draw(self, size: int, rng: np.random.Generator) -> Floats:
-        return rng.standard_gamma(self.k, size) * (self._mean / self.k)
+        draws = rng.standard_gamma(self.k, size) if self.k > 1 else rng.standard_exponential(size)
+        draws *= self._mean / self.k
+        return draws
 
     def __repr__(self) -> str:
         return f"erlang({self.k}, mean={self._mean!r})"

@@ -1,6 +1,8 @@
 """Adaptive integration of a user's cost, which may well have steps."""
 
+import contextlib
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.polynomial.legendre import Legendre
@@ -15,27 +17,42 @@ _WEIGHTS = 1 / (_POINTS * (_POINTS - 1) * _SHAPE(_NODES) ** 2)
 _MOST_PANELS = 20_000
 
 
+def elementwise(cost: Callable[[Any], Any]) -> Callable[[Floats], Floats]:
+    """`cost` over an array, whether it was written for arrays or for one number."""
+
+    def costs(ages: Floats) -> Floats:
+        if ages.size > 1:
+            with contextlib.suppress(TypeError, ValueError, AttributeError):
+                values = np.asarray(cost(ages.copy()), dtype=float)
+                if values.shape == ages.shape:
+                    return values
+        return np.array([float(cost(age)) for age in ages])
+
+    return costs
+
+
 def integrate(
-    function: Callable[[Floats], Floats], low: float, high: float, size: float
+    function: Callable[[Floats], Floats], left: Floats, right: Floats, height: Floats, size: float
 ) -> tuple[float, float, float]:
-    """The integral, that of its absolute value, and its error; `size` is what it is added to."""
+    """Σ height × the integral over each panel, the same of its absolute value, and the error.
+
+    `size` is the magnitude of what the result will be added to.
+    """
 
     def rule(left: Floats, right: Floats) -> Floats:
-        width = (right - left)[:, None]
-        values = function((left[:, None] + width * (_NODES + 1) / 2).ravel())
-        return (values.reshape(len(left), -1) * width) @ _WEIGHTS
+        values = function((left[:, None] + (right - left)[:, None] * (_NODES + 1) / 2).ravel())
+        return values.reshape(len(left), -1) @ _WEIGHTS * (right - left)
 
-    left, right = np.array([low]), np.array([high])
-    whole = rule(left, right)
+    whole = rule(left, right) * height
     total = magnitude = doubt = 0.0
     while left.size:
         middle = (left + right) / 2
-        first, second = np.split(rule(np.r_[left, middle], np.r_[middle, right]), 2)
+        first, second = rule(left, middle) * height, rule(middle, right) * height
         error, mass = abs(first + second - whole), abs(first) + abs(second)
         rough = error > 2e-12 * (size + magnitude + mass.sum())
         rough &= (left < middle) & (middle < right) & (left.size < _MOST_PANELS)
         total += (first + second)[~rough].sum()
         magnitude, doubt = magnitude + mass[~rough].sum(), doubt + error[~rough].sum()
         left, right = np.r_[left[rough], middle[rough]], np.r_[middle[rough], right[rough]]
-        whole = np.r_[first[rough], second[rough]]
+        whole, height = np.r_[first[rough], second[rough]], np.tile(height[rough], 2)
     return float(total), magnitude, doubt

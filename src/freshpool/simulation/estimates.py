@@ -1,0 +1,142 @@
+"""A simulated age, with confidence intervals from the spread between batches."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..model import checks
+from ..model.checks import Floats
+from ..model.piecewise import Piecewise
+from .histogram import RESOLUTION
+from .tally import AGE, EXACT_MOMENTS, PEAK, Tally
+
+# With fewer peaks than this on one side of an age, the batches' spread there means little.
+_ENOUGH_PEAKS = 60
+
+
+def _ratio_and_variance(parts: Floats, weights: Floats) -> tuple[Any, Any]:
+    """Σ parts / Σ weights over the last axis, and its variance by the delta method."""
+    count, ratio = len(weights), parts.sum(axis=-1) / weights.sum()
+    residuals = (parts - np.multiply.outer(ratio, weights)) / weights.sum()
+    return ratio, (residuals**2).sum(axis=-1) * count / max(count - 1, 1)
+
+
+def _above(bins: Floats) -> Floats:
+    return np.concatenate([bins[::-1].cumsum(axis=0)[::-1], np.zeros_like(bins[:1])])
+
+
+class SimulatedDistribution(Piecewise):
+    """An estimated law.
+
+    Moments up to the 8th, and `sf` and `cdf` at the deadlines named beforehand, are exact for the
+    run. All else comes from a summary that places every age within `resolution` of itself.
+    """
+
+    resolution = RESOLUTION
+
+    def __init__(self, tally: Tally, source: int, measure: int) -> None:
+        self._tally, self._source, self._measure = tally, source, measure
+        self._used = tally.sums[:, source, AGE, 0] > 0
+        self._sums = tally.sums[self._used, source].transpose(1, 2, 0)
+        bins = tally.histogram.fine(source)
+        least, greatest = (
+            tally.least[:, source, measure].min(),
+            tally.greatest[:, source, measure].max(),
+        )
+        edges = np.clip(bins.edges, least, greatest)
+        super().__init__(
+            edges[:-1], edges[1:], (bins.peaks if measure == PEAK else bins.time)[:, 0]
+        )
+
+    def _estimate(self, column: Any) -> tuple[Any, Any]:
+        return _ratio_and_variance(self._sums[self._measure, column], self._sums[self._measure, 0])
+
+    def _named(self, x: Floats) -> tuple[Any, Any]:
+        """Which of `x` were named beforehand, and their columns in the sums."""
+        named = np.isin(x, self._tally.deadlines)
+        return named, EXACT_MOMENTS + 1 + np.searchsorted(self._tally.deadlines, x[named])
+
+    def _sf(self, x: Floats) -> Floats:
+        values, (named, columns) = super()._sf(x), self._named(x)
+        values[named] = np.minimum(self._estimate(columns)[0], 1)
+        return values
+
+    def _cdf(self, x: Floats) -> Floats:
+        return np.where(self._named(x)[0], 1 - self._sf(x), super()._cdf(x))
+
+    def _moment(self, order: int) -> float:
+        if order > EXACT_MOMENTS:
+            return super()._moment(order)
+        return self._estimate(order)[0] * np.float64(self._tally.scale) ** order
+
+    def var(self) -> float:
+        """The variance."""
+        return max(self.moment(2) - self.moment(1) ** 2, 0.0)
+
+    def _student(self, level: float) -> float:
+        from scipy.special import stdtrit
+
+        batches = np.count_nonzero(self._sums[self._measure, 0])
+        return float(stdtrit(batches - 1, (1 + level) / 2)) if batches > 1 else math.inf
+
+    def mean_interval(self, level: float = 0.95) -> tuple[float, float]:
+        """A confidence interval (low, high) for the mean."""
+        student, mean = self._student(checks.fraction("level", level)), self.mean()
+        if student == math.inf:
+            return 0.0, math.inf
+        # The second term is the clock's rounding, which is all the doubt there is in a fixed cycle.
+        half = student * math.sqrt(self._estimate(1)[1]) * self._tally.scale + 1e-9 * mean
+        return max(mean - half, 0.0), mean + half
+
+    def sf_interval(self, x: ArrayLike, level: float = 0.95) -> tuple[Any, Any]:
+        """A confidence interval (low, high) for P(age > x). It is wide where little was seen.
+
+        This is Korn and Graubard's interval: Clopper and Pearson's, for the number of independent
+        trials that would give the spread seen between batches.
+        """
+        from scipy.special import betaincinv, ndtri
+
+        tail = (1 - checks.fraction("level", level)) / 2
+        ages = checks.floats("x", x)
+        chance = np.ravel(self.sf(ages))
+        trials = self._trials(ages.ravel()) * (ndtri(tail) / self._student(level)) ** 2
+        hits, misses = chance * trials, (1 - chance) * trials
+        low = np.where(hits == 0, 0.0, betaincinv(hits, misses + 1, tail))
+        high = np.where(misses == 0, 1.0, betaincinv(hits + 1, misses, 1 - tail))
+        return low.reshape(ages.shape)[()], high.reshape(ages.shape)[()]
+
+    def _trials_from(self, chance: Floats, variance: Floats) -> Floats:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            trials = chance * (1 - chance) / variance
+        return np.where((trials > 0) & (trials < 1e16), trials, math.inf)
+
+    @cached_property
+    def _coarse(self) -> tuple[Floats, Floats, Floats]:
+        """At the coarse edges: their ages, the trials, and the peaks beyond them."""
+        bins = self._tally.histogram.by_batch(self._source)
+        above = _above((bins.peaks if self._measure == PEAK else bins.time)[:, self._used])
+        return (
+            bins.edges,
+            self._trials_from(*_ratio_and_variance(above, above[0])),
+            _above(bins.peaks.sum(axis=1)),
+        )
+
+    def _trials(self, x: Floats) -> Floats:
+        edges, at_edges, peaks_beyond = self._coarse
+        right = np.clip(np.searchsorted(edges, x), 1, len(edges) - 1)
+        trials = np.minimum(at_edges[right - 1], at_edges[right])
+        named, columns = self._named(x)
+        trials[named] = self._trials_from(*self._estimate(columns))
+        # Where violations are few or alike, borrow from the deepest age that has enough of them.
+        cycles = peaks_beyond[0]
+        well_seen = (peaks_beyond >= _ENOUGH_PEAKS) & (peaks_beyond <= cycles / 2)
+        borrowed = min([cycles, *at_edges[well_seen][-3:]]) if well_seen.any() else cycles / 2
+        rare = peaks_beyond[right] < _ENOUGH_PEAKS
+        return np.where(rare | (trials == math.inf), np.minimum(trials, borrowed), trials)
+
+    def __repr__(self) -> str:
+        low, high = self.mean_interval()
+        return f"<simulated distribution: mean {self.mean():.6g} (95 %: {low:.6g} to {high:.6g})>"

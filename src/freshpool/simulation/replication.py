@@ -1,0 +1,84 @@
+"""One independent run of a pool: warm up, count some updates, and see them to their end."""
+
+import math
+import threading
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..model.checks import Floats, Integers
+from ..model.pool import Pool
+from .arrivals import PoissonArrivals, RenewalArrivals
+from .servers import Servers
+from .tally import Tally
+
+BLOCK = 2**15
+_LEAST_WARM_UP = 200
+_DROPS_TO_WARM = 12
+
+Block = tuple[Floats, Integers, Floats, Floats]
+
+
+def updates_to_mix(pool: Pool, rng: np.random.Generator) -> float:
+    """Enough arrivals to span 20 mean service times, and twice all but the longest in 10,000."""
+    services = pool.service_law._draw(2**14, rng)
+    span = max(20 * services.mean(), 2 * np.quantile(services, 0.9999))
+    return max(sum(pool.rates) * span, _LEAST_WARM_UP)
+
+
+class Replication:
+    def __init__(self, pool: Pool, seed: np.random.SeedSequence, stop: threading.Event) -> None:
+        self._pool, self._stop = pool, stop
+        self._rng = np.random.Generator(np.random.SFC64(seed))
+        stream = PoissonArrivals if pool.arrivals == "poisson" else RenewalArrivals
+        self._arrivals = stream(pool, self._rng)
+        self.servers = Servers(pool)
+
+    def blocks(self, updates: int) -> Iterator[Block]:
+        """Arrivals with their service times and their picks for random preemption."""
+        # Blocks grow with the pool, since restarting the clock touches every server and source.
+        size = max(BLOCK, 4 * len(self._pool.rates), 4 * self.servers.seats)
+        for done in range(0, updates, size):
+            if self._stop.is_set():
+                return
+            count = min(size, updates - done)
+            times, sources = self._arrivals.take(count)
+            picks = self._rng.random(count) if self._pool.policy == "PR" else times
+            yield times, sources, self._pool.service_law._draw(count, self._rng), picks
+
+    def warm_up(self, mixing: int, most: int) -> int:
+        """Run `mixing` updates, then on until every source has been through several cycles."""
+        done = 0
+        while done == 0 or (done < most and self.servers.monitors["drops"].min() < _DROPS_TO_WARM):
+            more = min(done, most - done) or mixing
+            for block in self.blocks(more):
+                self.servers.run(*block)
+            done += more
+        return done
+
+    def count_into(
+        self, tally: Tally, batch: int, updates: int, mixing: int, most: int
+    ) -> Iterator[int]:
+        """Yields the number of updates counted, block by block."""
+        servers = self.servers
+        warm_up = self.warm_up(mixing, most)
+        if self._stop.is_set():
+            return
+        tally.warm_up[batch] += warm_up
+        tally.replications[batch] += 1
+        tally.started_late[batch] |= servers.monitors["since"] == -math.inf
+        # The teeth at both ends count as far as they lie inside, or long ones would be missed.
+        servers.cut()
+        row = 0
+        for block in self.blocks(updates):
+            tally.add(servers.run(*block, row), batch, servers.slack)
+            row += len(block[0])
+            yield len(block[0])
+        tally.add(servers.cut(), batch, servers.slack, peaked=False)
+        # Later arrivals can still preempt or overtake the counted updates.
+        for block in self.blocks(mixing):
+            if not len(servers.counted_in_service()):
+                break
+            servers.run(*block)
+        servers.drain()
+        tally.fates[batch] += servers.fates

@@ -1,0 +1,81 @@
+"""The result of a simulation."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..model.errors import NeverDelivered
+from ..model.pool import Pool
+from ..model.result import Fates, PoolResult, Source, source_index
+from .estimates import SimulatedDistribution
+from .event_loop import USEFUL
+from .tally import AGE, PEAK, Tally
+
+
+class Simulation(PoolResult):
+    """The estimates from a simulated pool.
+
+    Attributes:
+        pool: The pool that was run.
+        seed: Pass it as `rng` to get this result again.
+        updates: The updates that were counted, of all sources.
+        warm_up: The updates that were run before counting began, over all replications.
+        replications: The number of independent runs.
+        interrupted: Whether Ctrl-C ended the run early.
+        warnings: Reasons to doubt the estimates, as sentences.
+    """
+
+    def __init__(self, pool: Pool, tally: Tally, seed: int) -> None:
+        self.pool, self.sources, self.seed, self._tally = pool, pool.sources, seed, tally
+        self.updates = int(tally.fates.sum())
+        self.warm_up, self.replications = int(tally.warm_up.sum()), int(tally.replications.sum())
+        self.interrupted = False
+        self.warnings: list[str] = []
+
+    def has_age(self, source: Source = None) -> bool:
+        """Whether the source was delivered often enough to have an age."""
+        return bool(self._tally.sums[:, source_index(self.sources, source), PEAK, 0].any())
+
+    def _law(self, source: Source, measure: int) -> SimulatedDistribution:
+        index = source_index(self.sources, source)
+        if not self.has_age(index):
+            raise NeverDelivered(self._why_no_age(index))
+        return SimulatedDistribution(self._tally, index, measure)
+
+    def _why_no_age(self, index: int) -> str:
+        counts = self._tally.fates[:, index].sum(axis=0)
+        how = "never delivered" if counts[USEFUL] == 0 else "delivered too rarely to have a cycle"
+        return (
+            f"source {self.sources[index]!r} was {how} in {counts.sum():,} updates, so it has no "
+            "age; add servers, change the policy, or simulate more updates"
+        )
+
+    def aoi(self, source: Source = None) -> SimulatedDistribution:
+        """The time average of the sawtooth."""
+        return self._law(source, AGE)
+
+    def peak_aoi(self, source: Source = None) -> SimulatedDistribution:
+        """The law of the age just before a useful delivery."""
+        return self._law(source, PEAK)
+
+    def mean_cycle(self, source: Source = None) -> float:
+        """The mean time between useful deliveries; inf for a source that was never delivered."""
+        time, peaks = self._tally.sums[:, source_index(self.sources, source), :, 0].sum(axis=0)
+        return float(time / peaks) if peaks else math.inf
+
+    def counts(self, source: Source = None) -> dict[str, int]:
+        """How many of the source's updates met each fate. Over all sources they make `updates`."""
+        counts = self._tally.fates[:, source_index(self.sources, source)].sum(axis=0)
+        return dict(zip(Fates._fields, counts.tolist(), strict=True))
+
+    def fates(self, source: Source = None) -> Fates:
+        """The fractions of the source's updates that were blocked, preempted, obsolete, useful."""
+        counts: Any = np.array(list(self.counts(source).values()))
+        return Fates(*(counts / max(counts.sum(), 1)).tolist())
+
+    def __repr__(self) -> str:
+        doubts = f"; {len(self.warnings)} warning(s)" if self.warnings else ""
+        return (
+            f"<Simulation of {self.pool!r}, {self.updates:,} updates: {self._mean_ages()}{doubts}>"
+        )

@@ -1,0 +1,101 @@
+"""Spreading replications over threads, with the same result for any number of them."""
+
+import math
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
+from functools import partial
+
+import numpy as np
+
+from ..model.files import PathLike
+from ..model.pool import Pool
+from ..model.progress import Progress
+from .log_writer import writing_log
+from .replication import Replication, updates_to_mix
+from .tally import BATCHES, Tally
+
+_LONGEST_ROUND = 2**27  # Short enough that an interrupt finds many batches done.
+_WARM_UP_ALLOWANCE = 1_000_000
+
+
+class Runner:
+    def __init__(
+        self, pool: Pool, tally: Tally, seed: int, workers: int, progress: Progress
+    ) -> None:
+        self._pool, self._tally, self._workers, self._progress = pool, tally, workers, progress
+        self._seeds = np.random.SeedSequence(seed)
+        self._mixing = updates_to_mix(pool, np.random.default_rng(self._seeds.spawn(1)[0]))
+        self._counted, self._shown = np.zeros(BATCHES, dtype=np.int64), 0
+        self.stop = threading.Event()
+        self.warm_up_cut_short = False
+
+    def _warm_ups(self, updates: int) -> tuple[int, int]:
+        """The least and the most warm-up for a replication of this length."""
+        allowed = max(10 * updates, _WARM_UP_ALLOWANCE)
+        self.warm_up_cut_short |= self._mixing > 2 * allowed
+        mixing = math.ceil(min(self._mixing, allowed))
+        return mixing, max(mixing, updates, 100 * len(self._pool.rates), 20_000)
+
+    def replicate(self, updates: int) -> None:
+        """Add `updates` in rounds, each with one new replication for every batch."""
+        longest = int(min(max(_LONGEST_ROUND, 100 * BATCHES * self._mixing), 2**62))
+        while updates and not self.stop.is_set():
+            size = updates if updates < 2 * longest else longest
+            shares = [(size + batch) // BATCHES for batch in range(BATCHES)]
+            jobs = zip(range(BATCHES), shares, self._seeds.spawn(BATCHES), strict=True)
+            self._run([partial(self._replicate, *job) for job in jobs if job[1]])
+            updates -= size
+
+    def _replicate(self, batch: int, updates: int, seed: np.random.SeedSequence) -> None:
+        replication = Replication(self._pool, seed, self.stop)
+        for count in replication.count_into(self._tally, batch, updates, *self._warm_ups(updates)):
+            self._counted[batch] += count
+
+    def run_with_log(self, updates: int, path: PathLike) -> None:
+        self._run([partial(self._logged, updates, path)])
+
+    def _logged(self, updates: int, path: PathLike) -> None:
+        """One unbroken run, cut into batches, whose figures are those that its log measures to."""
+        tally, replication = (
+            self._tally,
+            Replication(self._pool, self._seeds.spawn(1)[0], self.stop),
+        )
+        servers = replication.servers
+        tally.warm_up[0], tally.replications[0] = replication.warm_up(*self._warm_ups(updates)), 1
+        servers.forget()
+        row = previous_row = 0
+        with writing_log(path, self._pool.sources) as log:
+            ledger = log.expect(np.empty(0), np.empty(0, dtype=np.uint32), 0)
+            for batch in range(BATCHES):
+                for block in replication.blocks((updates + batch) // BATCHES):
+                    # A delivery in the last block can still turn out to share its instant.
+                    final_before, previous_row = (
+                        previous_row,
+                        servers.counted_in_service().min(initial=row),
+                    )
+                    ledger = log.expect(servers.origin + block[0], block[1], int(final_before))
+                    tally.add(servers.run(*block, row, ledger), batch, servers.slack)
+                    row += len(block[0])
+                    self._counted[batch] += len(block[0])
+            tally.add(servers.drain(ledger), BATCHES - 1, servers.slack)
+        tally.fates[0] = servers.fates
+
+    def _run(self, jobs: Sequence[Callable[[], None]]) -> None:
+        """On Ctrl-C the jobs wind up at their next block, and keep what they have."""
+        with ThreadPoolExecutor(self._workers) as executor:
+            futures: list[Future[None]] = []
+            try:
+                futures += (executor.submit(job) for job in jobs)
+                pending = set(futures)
+                while pending:
+                    finished, pending = wait(pending, 0.1, FIRST_EXCEPTION)
+                    counted = int(self._counted.sum())
+                    self._progress.advance(counted - self._shown)
+                    self._shown = counted
+                    if any(future.exception() for future in finished):
+                        self.stop.set()
+            except KeyboardInterrupt:
+                self.stop.set()
+        for future in futures:
+            future.result()

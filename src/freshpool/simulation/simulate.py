@@ -1,0 +1,141 @@
+"""`simulate`."""
+
+import math
+import numbers
+import secrets
+import warnings
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..model import checks
+from ..model.errors import InvalidInput
+from ..model.files import PathLike, check_writable
+from ..model.pool import Pool, require_pool
+from ..model.progress import Progress
+from ..model.workers import worker_count
+from .log_writer import LOG_SUFFIXES
+from .result import Simulation
+from .runner import Runner
+from .tally import Tally
+
+DEFAULT_UPDATES = 10**6
+DEFAULT_CAP = 10**9
+_FIRST_ROUND = 2**16
+_MOST_WARNINGS = 5
+
+
+def seed_from(rng: Any) -> int:
+    if rng is None:
+        return secrets.randbits(48)
+    if isinstance(rng, numbers.Integral):
+        return checks.whole("rng", rng, least=0)
+    return int(checks.generator(rng).integers(2**63))
+
+
+def simulate(
+    pool: Pool,
+    updates: int | None = None,
+    rng: Any = None,
+    *,
+    deadlines: ArrayLike = (),
+    precision: float | None = None,
+    workers: int | None = None,
+    log: PathLike | None = None,
+) -> Simulation:
+    """Estimate the ages of any pool by running it. Ctrl-C returns what has been gathered.
+
+    Args:
+        pool: The pool to run.
+        updates: How many to count, of all sources together: a million by default. With
+            `precision` it is the cap, a billion by default.
+        rng: A seed or a NumPy generator. A seed gives one result for any number of workers.
+        deadlines: Ages at which `sf` is to be integrated exactly.
+        precision: Run until the 95 % intervals of each source's mean age, and of its `sf` at the
+            deadlines, have at most this relative half-width.
+        workers: The number of threads; one for each core by default.
+        log: A `.csv` or `.parquet` file to get a row for each update. The simulation is then one
+            unbroken run on one core, so a seed gives other figures than without a log.
+    """
+    require_pool(pool)
+    if updates is None:
+        updates = DEFAULT_UPDATES if precision is None else DEFAULT_CAP
+    updates = checks.whole("updates", updates)
+    named = np.unique(
+        [checks.positive("deadlines", x) for x in checks.floats("deadlines", deadlines).flat]
+    )
+    if precision is not None:
+        checks.fraction("precision", precision)
+    if log is not None:
+        check_writable(log, LOG_SUFFIXES)
+        if precision is not None:
+            raise InvalidInput("a log needs a fixed number of updates: leave out precision or log")
+    seed, tally = seed_from(rng), Tally(pool, named)
+    with Progress("Simulating", updates if precision is None else None) as progress:
+        runner = Runner(pool, tally, seed, worker_count(workers), progress)
+        if log is not None:
+            runner.run_with_log(updates, log)
+        else:
+            runner.replicate(updates if precision is None else min(updates, _FIRST_ROUND))
+        result = Simulation(pool, tally, seed)
+        while precision and (width := _half_width(result)) > precision:
+            if result.updates >= updates or runner.stop.is_set():
+                result.warnings.append(
+                    f"Precision {precision:g} was not met: the relative half-width is {width:.2g} "
+                    f"after {result.updates:,} updates."
+                )
+                break
+            growth = min(max(1.1 * (width / precision) ** 2 - 1, 0.5), 15)
+            runner.replicate(min(int(growth * result.updates), updates - result.updates))
+            result = Simulation(pool, tally, seed)
+    if runner.stop.is_set():
+        if result.updates == 0:
+            raise KeyboardInterrupt
+        result.interrupted = True
+        result.warnings.append(f"Interrupted after {result.updates:,} updates.")
+    for warning in result.warnings:
+        warnings.warn(warning, ShortRunWarning, stacklevel=2)
+    result.warnings += _doubts(result, runner.warm_up_cut_short)
+    return result
+
+
+class ShortRunWarning(UserWarning):
+    """A simulation ended before it had done what was asked."""
+
+
+def _half_width(result: Simulation) -> float:
+    """The widest relative half-width among the figures that `precision` covers."""
+    widest, deadlines = 0.0, result._tally.deadlines
+    for source in result.sources:
+        if not result.has_age(source):
+            return math.inf
+        law = result.aoi(source)
+        low, high = np.c_[law.mean_interval(), law.sf_interval(deadlines)]
+        with np.errstate(divide="ignore"):
+            widest = max(widest, ((high - low) / 2 / np.r_[law.mean(), law.sf(deadlines)]).max())
+    return widest
+
+
+def _doubts(result: Simulation, warm_up_cut_short: bool) -> list[str]:
+    doubts = []
+    for index, name in enumerate(result.sources):
+        if not result.has_age(index):
+            why = result._why_no_age(index)
+            doubts.append(f"{why[0].upper()}{why[1:]}.")
+        elif result._tally.started_late[:, index].any():
+            doubts.append(
+                f"Source {name!r} went undelivered through a whole warm-up, so its age is "
+                "underestimated; simulate more updates."
+            )
+    if len(doubts) > _MOST_WARNINGS:
+        doubts[_MOST_WARNINGS:] = [
+            f"The like holds for {len(doubts) - _MOST_WARNINGS:,} more sources."
+        ]
+    if warm_up_cut_short:
+        doubts.append("The warm-up was short beside the service times; simulate more updates.")
+    if result.replications == 1 and result.pool.arrivals == "periodic" and len(result.sources) > 1:
+        doubts.append(
+            "One run has one set of phases: its intervals leave out the effect of other phases."
+        )
+    return doubts
