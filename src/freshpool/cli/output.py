@@ -23,9 +23,12 @@ from ..model.units import Units
 STANDARD_OUTPUT = Path("-")
 
 
+AsJson = Annotated[bool, Option("--json", help="Print JSON in place of the tables.")]
+
+
 @dataclass
 class Output:
-    as_json: Annotated[bool, Option("--json", help="Print JSON in place of the tables.")] = False
+    as_json: AsJson = False
     csv_path: Annotated[
         Path | None,
         Option(

@@ -7,8 +7,9 @@ from typer import Exit, Option
 
 from ..display.policies import policies_answer
 from ..display.simulated import describe_runs
+from ..model.errors import InvalidInput
 from .output import Output
-from .pool_flags import Deadlines, PoolFlags, Sources
+from .pool_flags import Deadlines, PoolFlags, Sources, reported
 from .run_flags import RunFlags
 from .status import Status
 
@@ -36,12 +37,14 @@ def simulate(
     ] = None,
 ) -> None:
     """Estimate the distribution of the age by simulation."""
-    setup = flags.read()
-    deadlines = setup.deadlines(deadline, source)
-    pools = [setup.one_pool("--log")] if log else setup.pools
+    scenario = flags.read(deadline=deadline)
+    deadlines = reported(scenario._deadlines, source)
+    pools = scenario.pools[:1] if log else scenario.pools
+    if log and scenario._policies_named and len(scenario.pools) > 1:
+        raise InvalidInput("--log takes one policy: give --policy once")
     runs = run.simulate(pools, deadlines.values(), precision=precision, log=log)
-    answer = policies_answer(runs, deadlines, setup.units)
+    answer = policies_answer(runs, deadlines, scenario._units)
     describe_runs(answer, runs)
-    output.emit(answer, setup.units)
+    output.emit(answer, scenario._units)
     if runs[-1].interrupted:
         raise Exit(Status.INTERRUPTED)

@@ -8,7 +8,7 @@ from ..display.policies import policies_answer
 from ..display.simulated import add_check
 from ..exact.solution import solve as solve_pool
 from .output import Output
-from .pool_flags import Deadlines, PoolFlags, Sources
+from .pool_flags import Deadlines, PoolFlags, Sources, reported
 from .run_flags import RunFlags
 from .status import Status
 
@@ -29,15 +29,15 @@ def solve(
     ] = False,
 ) -> None:
     """Compute the exact distribution of the age."""
-    setup = flags.read()
-    deadlines = setup.deadlines(deadline, source)
-    solutions = [solve_pool(pool) for pool in setup.pools]
-    answer = policies_answer(solutions, deadlines, setup.units)
-    runs = run.simulate(setup.pools, deadlines.values()) if check else []
+    scenario = flags.read(deadline=deadline)
+    deadlines = reported(scenario._deadlines, source)
+    solutions = [solve_pool(pool) for pool in scenario.pools]
+    answer = policies_answer(solutions, deadlines, scenario._units)
+    runs = run.simulate(scenario.pools, deadlines.values()) if check else []
     agreed = not check or add_check(
-        answer, list(zip(solutions, runs, strict=False)), deadlines, setup.units
+        answer, list(zip(solutions, runs, strict=False)), deadlines, scenario._units
     )
-    output.emit(answer, setup.units)
+    output.emit(answer, scenario._units)
     if runs and runs[-1].interrupted:
         raise Exit(Status.INTERRUPTED)
     if not agreed:

@@ -4,13 +4,13 @@ import math
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..model.files import PathLike, replacing
 from ..model.table import printable
-from .chart import Chart, style_of
+from .chart import Chart, bar_places, style_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,13 +26,17 @@ def draw(chart: Chart, ax: "Axes | None" = None) -> "Axes":
         from matplotlib import pyplot
 
         ax = pyplot.subplots(layout="constrained")[1]
-    for line in chart.lines:
-        colour, dashes = style_of(sum(drawn.get_gid() != "rule" for drawn in ax.lines))
-        y = np.asarray(line.y, dtype=float)
+    for position, line in enumerate(chart.lines):
+        colour, dashes = style_of(len(_series(ax)))
+        y, label = np.asarray(line.y, dtype=float), printable(line.label)
+        y = np.where(y > 0, y, math.nan) if chart.log_y else y
+        if chart.x_names:
+            centres, width = bar_places(chart, position)
+            ax.bar(centres, y, width, color=colour, label=label, zorder=2)
+            continue
         ax.plot(
-            line.x, np.where(y > 0, y, math.nan) if chart.log_y else y,
-            color=colour, linestyle=(0, dashes) if dashes else "-", linewidth=1.7,
-            marker="o" if line.marked else "", markersize=3.5, label=printable(line.label),
+            line.x, y, color=colour, linestyle=(0, dashes) if dashes else "-", linewidth=1.7,
+            marker="o" if line.marked else "", markersize=3.5, label=label,
         )  # fmt: skip
     if chart.log_x:
         ax.set_xscale("log")
@@ -40,6 +44,10 @@ def draw(chart: Chart, ax: "Axes | None" = None) -> "Axes":
         ax.set_yscale("log")
     if chart.whole_x:
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    if chart.x_names:
+        names = list(map(printable, chart.x_names))
+        slant: dict[str, Any] = {"rotation": 25, "ha": "right"} if sum(map(len, names)) > 50 else {}
+        ax.set_xticks(range(len(names)), names, parse_math=False, **slant)
     _draw_rules(chart, ax)
     if chart.y_floor is not None and ax.get_yscale() == "log":
         ax.set_ylim(chart.y_floor, 2)
@@ -57,7 +65,11 @@ def _draw_rules(chart: Chart, ax: "Axes") -> None:
         label = printable(rule.label)
         if rule.x is not None:
             ax.axvline(rule.x, color="#777777", linewidth=0.9, gid="rule")
-            place, axes, turn = (rule.x, 0.02), ax.get_xaxis_transform(), 90
+            place, axes, turn = (
+                (rule.x, 0.7 if rule.label_high else 0.02),
+                ax.get_xaxis_transform(),
+                90,
+            )
         elif rule.y is not None and (rule.y > 0 or not chart.log_y):
             ax.axhline(rule.y, color="#777777", linewidth=0.9, gid="rule")
             place, axes, turn = (0.01, rule.y), ax.get_yaxis_transform(), 0
@@ -69,9 +81,15 @@ def _draw_rules(chart: Chart, ax: "Axes") -> None:
         )  # fmt: skip
 
 
+def _series(ax: "Axes") -> list[Any]:
+    return [*(line for line in ax.lines if line.get_gid() != "rule"), *ax.containers]
+
+
 def _draw_legend(ax: "Axes") -> None:
-    named = [line for line in ax.lines if line.get_gid() != "rule"]
-    named = [line for line in named if not str(line.get_label()).startswith("_child")]
+    unnamed = ("_child", "_container")
+    named = [
+        each for each in _series(ax) if not str(each.get_label() or "_child").startswith(unnamed)
+    ]
     if not 0 < len(named) <= _MOST_IN_LEGEND:
         return
     # Labels are set afterwards: Matplotlib would hide one that starts with an underscore.

@@ -21,6 +21,22 @@ def follows_paper(pool: Pool) -> bool:
     )
 
 
+def more_servers_always_help(pool: Pool, peak: bool) -> bool:
+    """Elsewhere a further server can admit an update that then blocks a better one."""
+    return follows_paper(pool) or (pool.arrivals == "periodic" and pool.policy == "PS" and not peak)
+
+
+def others_act_as_one(pool: Pool) -> bool:
+    """Whether a source's age depends on the other sources only through their total rate."""
+    if pool.servers == math.inf:
+        return pool.arrivals == "poisson"
+    # A source that preempts its own update restarts a service, unless that has no memory.
+    restarts = pool.policy != "NP" and pool.preempt == "own" and pool._exponential_rate is None
+    return pool.arrivals == "poisson" and not (
+        restarts or pool.discard_obsolete or pool.preempt == "priority"
+    )
+
+
 def family_of(pool: Pool) -> Family:
     if not follows_paper(pool):
         raise refusal(

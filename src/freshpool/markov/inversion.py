@@ -45,7 +45,7 @@ class Inversion:
         """Rows log cdf, log sf and log pdf. `guess` is roughly log sf."""
         near = np.minimum(x, _FARTHEST / self._decay)
         logs = np.empty((3, len(x)))
-        todo = np.argsort(-near)
+        todo: Integers = np.argsort(-near)
         for line in self._lines:
             todo = self._read(line, near, todo, logs, _GOOD)
         while todo.size:

@@ -22,11 +22,12 @@ class Infeasible(FreshpoolError):
 
     Attributes:
         floor: The best violation probability that can be reached.
+        rate: For `min_servers`, the rate above which enough servers would meet the target.
     """
 
-    def __init__(self, message: str, floor: float) -> None:
+    def __init__(self, message: str, floor: float, rate: float | None = None) -> None:
         super().__init__(message)
-        self.floor = floor
+        self.floor, self.rate = floor, rate
 
-    def __reduce__(self) -> tuple[type["Infeasible"], tuple[str, float]]:
-        return type(self), (str(self), self.floor)
+    def __reduce__(self) -> tuple[type["Infeasible"], tuple[str, float, float | None]]:
+        return type(self), (str(self), self.floor, self.rate)

@@ -68,8 +68,9 @@ def serve(
 ) -> tuple[int, int, int]:
     """Run these arrivals. Returns how many were run, the servers busy, and the teeth in `room`.
 
-    It stops early if `state` needs more room. A source past the last only moves the clock. Instants
-    within `slack` are one: completions come first, and of a source's deliveries the freshest counts.
+    It stops early if `state` needs more room. A source past the last only moves the clock.
+    Instants within `slack` are one: completions come first, and of a source's deliveries the
+    freshest counts.
     """
     seats, due, winner, free, by_source, overall, members, tree, monitors, fates = state
     count, leaves = len(monitors), len(tree) // 2

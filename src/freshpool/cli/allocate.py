@@ -1,0 +1,79 @@
+"""`freshpool allocate`."""
+
+from functools import partial
+from typing import Annotated
+
+from typer import Option
+
+from ..display.allocations import allocation_answer
+from ..model import checks
+from ..planning import allocation
+from .output import Output
+from .planning import Epsilons, Peak, epsilon_of, for_each_policy
+from .pool_flags import Deadlines, PoolFlags
+
+EXAMPLE = "freshpool allocate --servers 8 --total 16 --weight camera=0.9 --weight lidar=0.1"
+
+
+def allocate(
+    flags: PoolFlags,
+    output: Output,
+    total: Annotated[
+        str | None,
+        Option(metavar="RATE", help="The rate to split; the sum of the rates by default."),
+    ] = None,
+    weight: Annotated[
+        list[str] | None,
+        Option(
+            "--weight",
+            "--weights",
+            metavar="[NAME=]W",
+            help="A source's weight. Repeatable, or a list: 0.9,0.1.",
+        ),
+    ] = None,
+    objective: Annotated[
+        str, Option(metavar="GOAL", help="mean, violation, worst or worst-violation.")
+    ] = "mean",
+    deadline: Deadlines = None,
+    epsilon: Epsilons = None,
+    min_rate: Annotated[
+        list[str] | None, Option(metavar="[NAME=]RATE", help="A lower bound on a rate.")
+    ] = None,
+    max_rate: Annotated[
+        list[str] | None, Option(metavar="[NAME=]RATE", help="An upper bound on a rate.")
+    ] = None,
+    peak: Peak = False,
+) -> None:
+    """Split a total rate among sources, for the least weighted age."""
+    weights = [
+        part for text in weight or [] for part in ([text] if "=" in text else text.split(","))
+    ]
+    scenario = flags.read(
+        rates_needed=total is None,
+        weight=weights,
+        deadline=deadline,
+        epsilon=epsilon,
+        min_rate=min_rate,
+        max_rate=max_rate,
+    )
+    pools, count = scenario.pools, len(scenario.pool.rates)
+    if total is not None:
+        pools = [
+            pool.with_rates([scenario._quantities.rate("total", total) / count] * count)
+            for pool in pools
+        ]
+    goal = checks.one_of("objective", objective.replace("-", "_"), allocation.OBJECTIVES)
+    plan = partial(
+        allocation.allocate,
+        weights=scenario.weights,
+        objective=goal,
+        deadline=scenario.deadline,
+        epsilon=epsilon_of(scenario),
+        min_rates=scenario.min_rates,
+        max_rates=scenario.max_rates,
+        peak=peak,
+    )
+    output.emit(
+        allocation_answer(for_each_policy(pools, plan), goal, peak, scenario._units),
+        scenario._units,
+    )

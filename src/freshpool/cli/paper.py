@@ -1,0 +1,32 @@
+"""`freshpool paper`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from ..display import drawing
+from ..display.paper import FIGURES, paper_answer
+from ..model.errors import InvalidInput
+from ..model.units import Units
+from ..planning.paper import provisioning_table, quoted_figures
+from .output import AsJson, Output
+
+EXAMPLE = "freshpool paper figures/"
+
+
+def paper(
+    out: Annotated[Path, Argument(metavar="OUT", help="The folder for the figures and the table.")],
+    as_json: AsJson = False,
+) -> None:
+    """Recompute the figures and the table of Akar and Ulukus's paper."""
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InvalidInput(
+            f"cannot make the folder {str(out)!r}: {error.strerror}; choose another"
+        ) from None
+    output = Output(as_json=as_json, csv_path=out / "provisioning.csv")
+    for name, figure in FIGURES.items():
+        drawing.save(list(figure()), out / f"{name}.png")
+    output.emit(paper_answer(list(provisioning_table()), list(quoted_figures())), Units())

@@ -1,0 +1,31 @@
+"""`freshpool rate`."""
+
+from functools import partial
+
+from ..display.plans import rates_answer
+from ..model.errors import InvalidInput
+from ..planning.rates import min_rate
+from .output import Output
+from .planning import Epsilons, Peak, for_each_policy, target_of
+from .pool_flags import Deadlines, PoolFlags
+
+EXAMPLE = "freshpool rate --servers 8 --service-time 80ms --deadline 200ms --epsilon 0.01%"
+
+
+def rate(
+    flags: PoolFlags,
+    output: Output,
+    deadline: Deadlines = None,
+    epsilon: Epsilons = None,
+    peak: Peak = False,
+) -> None:
+    """Find the lowest rates that meet a target.
+
+    A source with a target needs no --rate. One without keeps the rate that it is given.
+    """
+    scenario = flags.read(rates_needed=False, deadline=deadline, epsilon=epsilon)
+    target = target_of(scenario)
+    for name in scenario._without_rate - target["deadline"].keys():
+        raise InvalidInput(f"source {name!r} has neither a rate nor a deadline: give it one")
+    outcomes = for_each_policy(scenario.pools, partial(min_rate, **target, peak=peak))
+    output.emit(rates_answer(outcomes, scenario._units), scenario._units)

@@ -1,0 +1,26 @@
+"""`freshpool size`."""
+
+from functools import partial
+
+from ..display.plans import servers_answer
+from ..planning.servers import min_servers
+from .output import Output
+from .planning import Epsilons, Peak, for_each_policy, target_of
+from .pool_flags import Deadlines, PoolFlags
+
+EXAMPLE = "freshpool size --rate 100Hz --service-time 80ms --deadline 200ms --epsilon 0.01%"
+
+
+def size(
+    flags: PoolFlags,
+    output: Output,
+    deadline: Deadlines = None,
+    epsilon: Epsilons = None,
+    peak: Peak = False,
+) -> None:
+    """Find the fewest servers that meet a target."""
+    scenario = flags.read(deadline=deadline, epsilon=epsilon)
+    outcomes = for_each_policy(
+        scenario.pools, partial(min_servers, **target_of(scenario), peak=peak)
+    )
+    output.emit(servers_answer(outcomes, scenario._units), scenario._units)

@@ -1,0 +1,218 @@
+"""Plans for servers and for rates, as tables and charts."""
+
+import contextlib
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..model.errors import Infeasible, NotSolvable
+from ..model.pool import Pool
+from ..model.table import Table
+from ..model.units import Units, number
+from ..planning.rates import RatePlan
+from ..planning.servers import ServerPlan
+from ..planning.targets import TargetPlan, Targets
+from .ages import source_label
+from .answer import Answer
+from .chart import Chart, Line, Rule, with_unit
+from .pools import POLICY_KEY, counted, pool_data, pool_sentence
+
+MOST_ROWS = 40
+_SIZES_DRAWN = 16
+
+
+def _chance_of(targets: Targets, index: int | None, units: Units) -> str:
+    age = "peak age" if targets.peak else "age"
+    deadlines = {target.deadline for n, target in targets.by_source.items() if index in (n, None)}
+    return f"P({age} > {units.time(deadlines.pop()) if len(deadlines) == 1 else 'deadline'})"
+
+
+def _target_text(targets: Targets, units: Units) -> str:
+    distinct = set(targets.by_source.values())
+    return (
+        f"{_chance_of(targets, None, units)} ≤ {number(distinct.pop().epsilon)}"
+        if len(distinct) == 1
+        else "every target"
+    )
+
+
+def _curve(
+    label: str, x: Iterable[float], pool_at: Callable[[Any], Pool], targets: Targets, marked: bool
+) -> Line:
+    """The tightest source's violation, or with differing epsilons its ratio to its target."""
+    points = []
+    for each in x:
+        with contextlib.suppress(NotSolvable):
+            violations = targets.violations(pool_at(each))
+            tightest = violations[targets.tightest(violations)]
+            points.append(
+                (
+                    each,
+                    tightest if _common_epsilon(targets) else math.exp(targets.excess(violations)),
+                )
+            )
+    return Line(label, [point[0] for point in points], [point[1] for point in points], marked)
+
+
+def _common_epsilon(targets: Targets) -> float | None:
+    epsilons = {target.epsilon for target in targets.by_source.values()}
+    return epsilons.pop() if len(epsilons) == 1 else None
+
+
+def _target_chart(
+    title: str, x_label: str, lines: Sequence[Line], targets: Targets, units: Units
+) -> Chart:
+    epsilon = _common_epsilon(targets)
+    y_label = (
+        _chance_of(targets, None, units)
+        if epsilon
+        else "violation / epsilon, at the tightest source"
+    )
+    return Chart(title, x_label, y_label, lines, [Rule("target", y=epsilon or 1)], log_y=True)
+
+
+def servers_chart(plans: Sequence[ServerPlan], units: Units) -> Chart:
+    chosen = [plan.servers for plan in plans]
+    spread = np.linspace(max(min(chosen) // 3, 1), 1.4 * max(chosen) + 2, _SIZES_DRAWN)
+    sizes = sorted({*chosen, *spread.astype(int).tolist()})
+    lines = [
+        _curve(plan.pool.policy, sizes, _resized(plan.pool), plan._targets, True) for plan in plans
+    ]
+    return _target_chart(
+        "Violation by pool size", "servers", lines, plans[0]._targets, units
+    )._replace(whole_x=True)
+
+
+def _resized(pool: Pool) -> Callable[[int], Pool]:
+    return lambda servers: pool.replace(servers=servers)
+
+
+def rates_chart(plans: Sequence[RatePlan], units: Units) -> Chart:
+    def scaled(pool: Pool) -> Callable[[float], Pool]:
+        return lambda total: pool.with_rates(np.array(pool.rates) * total / sum(pool.rates))
+
+    chosen = [sum(plan.pool.rates) for plan in plans]
+    totals = np.union1d(np.geomspace(min(chosen) / 2, 3 * max(chosen), 40), chosen)
+    lines = [
+        _curve(plan.pool.policy, totals, scaled(plan.pool), plan._targets, False) for plan in plans
+    ]
+    label = with_unit("total rate" if len(plans[0].rates) > 1 else "rate", "Hz" * units.seconds)
+    return _target_chart("Violation by rate", label, lines, plans[0]._targets, units)
+
+
+def _violation_rows(outcomes: Sequence[Any], plan: TargetPlan, units: Units) -> Iterator[list[str]]:
+    for index in list(plan._targets.by_source)[:MOST_ROWS]:
+        name = plan.pool.sources[index]
+        whose = f"{source_label(name)}: " if len(plan.pool.sources) > 1 else ""
+        cells = [
+            number(each.violations[name]) if isinstance(each, TargetPlan) else "–"
+            for each in outcomes
+        ]
+        yield [whose + _chance_of(plan._targets, index, units), *cells]
+
+
+def cell(outcome: Any, write: Callable[[Any], str]) -> str:
+    return "–" if isinstance(outcome, Exception) else write(outcome)
+
+
+def outcome_records(outcomes: Mapping[str, Any], fields: Sequence[str]) -> list[dict[str, Any]]:
+    """For JSON: each policy's plan, or why it has none."""
+    return [
+        {
+            "policy": policy,
+            "feasible": False if isinstance(each, Infeasible) else None,
+            "floor": getattr(each, "floor", None),
+            "reason": str(each),
+        }
+        if isinstance(each, Exception)
+        else {"policy": policy, "feasible": True} | {name: getattr(each, name) for name in fields}
+        for policy, each in outcomes.items()
+    ]
+
+
+def failures(outcomes: Mapping[str, Any]) -> list[str]:
+    return [
+        f"{policy}: {each}." for policy, each in outcomes.items() if isinstance(each, Exception)
+    ]
+
+
+def _plan_rows(plans: Sequence[Any]) -> Iterator[dict[str, Any]]:
+    for plan in plans:
+        for name, rate in zip(plan.pool.sources, plan.pool.rates, strict=True):
+            where = {"policy": plan.pool.policy, "source": name, "servers": plan.pool.servers}
+            yield where | {"rate": rate, "violation": plan.violations.get(name)}
+
+
+def servers_answer(outcomes: Mapping[str, ServerPlan | Exception], units: Units) -> Answer:
+    plans = [each for each in outcomes.values() if isinstance(each, ServerPlan)]
+    best, columns = (
+        min(plans, key=lambda plan: (plan.servers, plan.violation)),
+        list(outcomes.values()),
+    )
+    rows = [
+        ["servers", *(cell(each, lambda plan: f"{plan.servers:,}") for each in columns)],
+        *_violation_rows(columns, best, units),
+        [
+            "with one server fewer",
+            *(cell(each, lambda plan: number(plan.one_fewer)) for each in columns),
+        ],
+    ]
+    return Answer(
+        headline=(
+            f"It takes {counted(best.servers, 'server')} under {best.pool.policy} to meet "
+            f"{_target_text(best._targets, units)}."
+        ),
+        tables=[Table("", ["", *outcomes], rows)],
+        data={
+            "pool": pool_data(best.pool),
+            "results": outcome_records(
+                outcomes, ("servers", "violation", "violations", "one_fewer")
+            ),
+        },
+        charts=lambda: [servers_chart(plans, units)],
+        records=lambda: _plan_rows(plans),
+        notes=[pool_sentence(best.pool, units), POLICY_KEY],
+        warnings=failures(outcomes),
+    )
+
+
+def rates_answer(outcomes: Mapping[str, RatePlan | Exception], units: Units) -> Answer:
+    plans = [each for each in outcomes.values() if isinstance(each, RatePlan)]
+    best, columns = min(plans, key=lambda plan: sum(plan.pool.rates)), list(outcomes.values())
+    several = len(best.rates) > 1
+    rows = [
+        [f"{source_label(name)}: rate" if several else "rate"]
+        + [
+            units.rate(_rounded_up(each.rates[name]), 5) if isinstance(each, RatePlan) else "–"
+            for each in columns
+        ]
+        for name in list(best.rates)[:MOST_ROWS]
+    ]
+    total = units.rate(_rounded_up(sum(best.pool.rates)), 5)
+    return Answer(
+        headline=(
+            f"It takes a {'total ' * several}rate of {total} under {best.pool.policy} to meet "
+            f"{_target_text(best._targets, units)}."
+        ),
+        tables=[Table("", ["", *outcomes], [*rows, *_violation_rows(columns, best, units)])],
+        data={
+            "pool": pool_data(best.pool),
+            "results": outcome_records(outcomes, ("rates", "violation", "violations")),
+        },
+        charts=lambda: [rates_chart(plans, units)],
+        records=lambda: _plan_rows(plans),
+        notes=[
+            pool_sentence(best.pool, units),
+            POLICY_KEY,
+            "Rates are rounded up. A much higher rate need not meet the target.",
+        ],
+        warnings=failures(outcomes),
+    )
+
+
+def _rounded_up(rate: float) -> float:
+    """To five digits, so that the rate as printed still meets the target."""
+    step = 10.0 ** min(math.floor(math.log10(rate)) - 4, 0 if rate < 1e7 else 300)
+    return math.ceil(rate / step - 1e-9) * step

@@ -1,0 +1,1 @@
+"""From distributions to decisions: servers, rates, splits and sweeps."""

@@ -1,0 +1,185 @@
+"""A grid of pools, to a tidy table."""
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..model import checks
+from ..model.errors import FreshpoolError, InvalidInput
+from ..model.files import PathLike, check_writable, replacing, spreadsheet_text
+from ..model.pool import Pool, require_pool
+from ..model.progress import Progress
+from ..model.result import source_index
+from ..model.workers import worker_count
+from ..simulation.simulate import DEFAULT_UPDATES, seed_from
+from .sweep_journal import Journal
+from .sweep_point import AXES, ONE_RATE, Row, Task, failure, fingerprint, label, pool_at, rows_at
+from .targets import PerSource, by_name, per_source
+
+if TYPE_CHECKING:
+    import polars as pl
+
+TABLE_SUFFIXES = (".csv", ".parquet")
+MOST_POINTS = 1_000_000
+_IN_FLIGHT = 512
+
+
+def sweep(
+    pool: Pool,
+    grid: Mapping[str, Iterable[Any]] | None = None,
+    *,
+    deadline: PerSource | None = None,
+    method: str = "exact",
+    updates: int = DEFAULT_UPDATES,
+    rng: Any = 1,
+    out: PathLike | None = None,
+    executor: Executor | None = None,
+    workers: int | None = None,
+    **axes: Iterable[Any],
+) -> "pl.DataFrame":
+    """A row for each source at each point of a grid. A point that fails has its reason in `error`.
+
+    Args:
+        pool: The fields that do not vary.
+        grid: The values of each field that does. Besides the fields of `Pool` there are
+            `"total_rate"`, which scales all rates, and `"arrival_rate.NAME"` for one source.
+        deadline: Adds the violation probability.
+        method: `"exact"` or `"simulate"`.
+        updates: For each simulated point.
+        rng: The seed of every simulated point.
+        out: A `.csv` or `.parquet` file for the table. Until the sweep ends, finished points are
+            kept in a file beside it, and the same call resumes from there.
+        executor: Any `concurrent.futures` executor. Threads on the local cores by default.
+        workers: The number of those threads.
+        **axes: More of `grid`, as in `servers=range(1, 9)`.
+    """
+    values = _axes(require_pool(pool), {**(grid or {}), **axes})
+    if deadline is not None and not checks.is_number(deadline):
+        marks: Any = by_name(pool, per_source("deadline", deadline, pool, checks.positive))
+    else:
+        marks = None if deadline is None else checks.positive("deadline", deadline)
+    simulated = checks.one_of("method", method, ("exact", "simulate")) == "simulate"
+    task = (
+        Task(marks, checks.whole("updates", updates), seed_from(rng))
+        if simulated
+        else Task(marks, None, 0)
+    )
+    if out is not None:
+        check_writable(out, TABLE_SUFFIXES)
+    journal = Journal(out)
+
+    points = [dict(zip(values, each, strict=True)) for each in itertools.product(*values.values())]
+    keys, pools, failed = [], {}, {}
+    for number, point in enumerate(points):
+        try:
+            varied = pool_at(pool, point)
+            keys.append(fingerprint(varied, task))
+            pools[keys[-1]] = varied
+        except FreshpoolError as error:
+            keys.append(str(number))
+            failed[keys[-1]] = [{"source": name, "error": failure(error)} for name in pool.sources]
+    runner = executor or ThreadPoolExecutor(worker_count(workers))
+    try:
+        failed |= _compute(pools, task, journal, runner)
+    finally:
+        if executor is None:
+            runner.shutdown(wait=False, cancel_futures=True)
+
+    found = failed | journal.finished
+    table = _table(
+        values,
+        task,
+        [(point, row) for point, key in zip(points, keys, strict=True) for row in found[key]],
+    )
+    if out is not None:
+        _write(table, out)
+        journal.remove()
+    return table
+
+
+def _axes(pool: Pool, grid: Mapping[str, Any]) -> dict[str, list[Any]]:
+    if not grid:
+        raise InvalidInput("the grid is empty: name a field to vary, as in servers=range(1, 9)")
+    values = {}
+    for axis, given in grid.items():
+        if str(axis).startswith(ONE_RATE):
+            source_index(pool.sources, axis.removeprefix(ONE_RATE))
+        elif axis not in AXES:
+            raise checks.unknown("field", axis, AXES)
+        is_list = isinstance(given, Iterable) and not isinstance(given, str | Mapping)
+        values[axis] = list(itertools.islice(given, MOST_POINTS + 1)) if is_list else [given]
+    if not 0 < math.prod(map(len, values.values())) <= MOST_POINTS:
+        raise InvalidInput(
+            f"the grid must have from 1 to {MOST_POINTS:,} points: change its values"
+        )
+    return values
+
+
+def _compute(
+    pools: Mapping[str, Pool], task: Task, journal: Journal, executor: Executor
+) -> dict[str, list[Row]]:
+    """Fill the journal. Returns the points that the executor lost, which are not worth keeping."""
+    waiting = [key for key in reversed(list(pools)) if key not in journal.finished]
+    running: dict[Future[list[Row]], str] = {}
+    lost = {}
+
+    def lose(key: str, error: BaseException) -> None:
+        lost[key] = [{"source": name, "error": failure(error)} for name in pools[key].sources]
+
+    try:
+        with Progress("Sweeping", len(waiting)) as progress:
+            while waiting or running:
+                while waiting and len(running) < _IN_FLIGHT:
+                    key = waiting.pop()
+                    try:
+                        running[executor.submit(rows_at, pools[key], task)] = key
+                    except RuntimeError as error:
+                        lose(key, error)
+                done = wait(running, 0.2, FIRST_COMPLETED).done
+                for future in done:
+                    try:
+                        journal.add(running[future], future.result())
+                    except Exception as error:
+                        lose(running[future], error)
+                    del running[future]
+                progress.advance(len(done))
+    finally:
+        for future, key in running.items():
+            if not future.cancel() and future.done() and future.exception() is None:
+                journal.add(key, future.result())
+    return lost
+
+
+def _table(
+    values: Mapping[str, list[Any]], task: Task, rows: list[tuple[Row, Row]]
+) -> "pl.DataFrame":
+    import polars as pl
+
+    columns = [
+        pl.Series(axis, [label(point[axis]) for point, _ in rows], strict=False) for axis in values
+    ]
+    texts = ["warning", "error"] if task.updates else ["error"]
+    kinds = (
+        {"source": pl.String}
+        | dict.fromkeys(task.figures(), pl.Float64)
+        | dict.fromkeys(texts, pl.String)
+    )
+    columns += [
+        pl.Series(name, [row.get(name) for _, row in rows], kind) for name, kind in kinds.items()
+    ]
+    return pl.DataFrame(columns)
+
+
+def _write(table: "pl.DataFrame", out: PathLike) -> None:
+    import polars as pl
+
+    with replacing(out) as scratch, scratch.open("wb") as file:
+        if Path(out).suffix.lower() == ".csv":
+            table.with_columns(
+                pl.col(pl.String).map_elements(spreadsheet_text, pl.String)
+            ).write_csv(file)
+        else:
+            table.write_parquet(file)

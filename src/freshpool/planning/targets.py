@@ -1,0 +1,116 @@
+"""Freshness targets, and how far a pool is from meeting them."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..exact.solution import Solution, solve
+from ..model import checks
+from ..model.errors import InvalidInput, NeverDelivered
+from ..model.exact_distribution import ExactDistribution
+from ..model.pool import Pool
+from ..model.result import source_index
+
+PerSource = float | Sequence[float] | Mapping[Any, float]
+
+
+def per_source(
+    field: str, value: Any, pool: Pool, check: Callable[[str, Any], float]
+) -> dict[int, float]:
+    """By source index: from one value for all, a sequence, or a mapping that may skip some."""
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        known = {name: index for index, name in enumerate(pool.sources)}
+        indices = [known[key] if key in known else source_index(pool.sources, key) for key in value]
+        return {
+            n: check(field, each) for n, each in sorted(zip(indices, value.values(), strict=True))
+        }
+    if isinstance(value, Sequence) and not isinstance(value, str):
+        if len(value) != len(pool.rates):
+            raise InvalidInput(
+                f"{field} needs {len(pool.rates)} values, one for each source, not {len(value)}"
+            )
+        return {index: check(field, each) for index, each in enumerate(value)}
+    return dict.fromkeys(range(len(pool.rates)), check(field, value))
+
+
+def law_of(solution: Solution, source: int, peak: bool) -> ExactDistribution:
+    return solution.peak_aoi(source) if peak else solution.aoi(source)
+
+
+class Target(NamedTuple):
+    """P(age > deadline) ≤ epsilon."""
+
+    deadline: float
+    epsilon: float
+
+
+@dataclass(frozen=True)
+class Targets:
+    by_source: dict[int, Target]
+    peak: bool
+
+    @classmethod
+    def read(cls, pool: Pool, deadline: Any, epsilon: Any, peak: bool) -> "Targets":
+        deadlines = per_source("deadline", deadline, pool, checks.positive)
+        epsilons = per_source("epsilon", epsilon, pool, checks.fraction)
+        unpaired = deadlines.keys() ^ epsilons.keys()
+        for index in unpaired - (deadlines.keys() if checks.is_number(deadline) else set()):
+            if index in deadlines or not checks.is_number(epsilon):
+                raise InvalidInput(
+                    f"source {pool.sources[index]!r} needs both a deadline and an epsilon"
+                )
+        both = {n: Target(deadlines[n], epsilons[n]) for n in deadlines if n in epsilons}
+        if not both:
+            raise InvalidInput("no source has a target: give deadline and epsilon")
+        return cls(both, bool(peak))
+
+    def only(self, sources: Sequence[int]) -> "Targets":
+        return Targets({index: self.by_source[index] for index in sources}, self.peak)
+
+    def violations(self, pool: Pool) -> dict[int, float]:
+        solution = solve(pool)
+
+        def chance(index: int, deadline: float) -> float:
+            try:
+                return float(law_of(solution, index, self.peak).sf(deadline))
+            except NeverDelivered:
+                return 1.0
+
+        return {index: chance(index, target.deadline) for index, target in self.by_source.items()}
+
+    def tightest(self, violations: Mapping[int, float]) -> int:
+        """The source that is furthest over its target, or least under it."""
+        return max(violations, key=lambda index: violations[index] / self.by_source[index].epsilon)
+
+    def excess(self, violations: Mapping[int, float]) -> float:
+        """log(violation / epsilon) at the tightest source: 0 or less if all targets are met."""
+        index = self.tightest(violations)
+        return math.log(max(violations[index] / self.by_source[index].epsilon, 1e-300))
+
+
+@dataclass(frozen=True, repr=False)
+class TargetPlan:
+    """A pool that meets its targets.
+
+    Attributes:
+        pool: The pool to run.
+        violation: P(age > deadline) in it, for the source that is closest to its target.
+        violations: The same for each source with a target, by name.
+    """
+
+    pool: Pool
+    violation: float
+    violations: dict[str, float]
+    _targets: Targets
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self.pool!r}, violation {self.violation:.4g}>"
+
+
+def by_name(pool: Pool, values: Mapping[int, float]) -> dict[str, float]:
+    return {pool.sources[index]: float(value) for index, value in values.items()}
