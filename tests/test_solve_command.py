@@ -61,7 +61,7 @@ def test_plot_tail_takes_and_returns_an_axes():
     ("flags", "cause"),
     [
         *((f"--rate 1 --servers {n}", "servers") for n in ("0", "-1", "2.5", "many", "nan")),
-        *((f"--rate {rate}", "--rate") for rate in ("0", "-1", "nan", "inf", "1e999", "3ms", "a=")),
+        *((f"--rate {rate}", "rate") for rate in ("0", "-1", "nan", "inf", "1e999", "3ms", "a=")),
         ("--servers 2", "no sources"),
         ("--rate a=1 --rate a=2", "twice"),
         ("--rate 1 --policy FIFO", "policy"),
