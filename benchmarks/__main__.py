@@ -3,7 +3,7 @@
 import importlib
 import sys
 
-NAMES = ("curves", "simulation", "allocation")
+NAMES = ("curves", "scaling", "simulation", "allocation")
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or NAMES:

@@ -1,4 +1,6 @@
 import math
+import subprocess
+import sys
 import time
 from collections.abc import Callable
 
@@ -16,6 +18,13 @@ def best_times(*works: Callable[[], object], seconds: float = 1.0, least: int = 
                 best[n] = min(best[n], time.perf_counter() - start)
         rounds += 1
     return best
+
+
+def peak_memory(code: str) -> str:
+    """The most that a new Python process holds while it runs `code`. Linux only."""
+    report = "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    printed = subprocess.check_output([sys.executable, "-c", f"{code}\n{report}"], text=True)
+    return f"{int(printed.split()[-1]) / 1024:,.0f} MiB"
 
 
 def header(*names: str) -> None:

@@ -79,7 +79,7 @@ def test_walking_and_inverting_agree(pool, peak):
     law = result.peak_aoi(0) if peak else result.aoi(0)
     x = law.mean() * np.array([0.01, 1, 5, 30])
     inversion = Inversion(law._chain, law._success, law._chain.decay_rate())
-    log_cdf, log_sf, log_pdf = inversion.logs(x * pool.service_rate, np.zeros(4), -math.inf)
+    log_cdf, log_sf, log_pdf = inversion.logs(x * pool.service_rate, np.zeros_like, -math.inf)
     close(law.cdf(x), np.exp(log_cdf), 1e-10)
     close(law.sf(x), np.exp(log_sf), 1e-10)
     close(law.pdf(x), np.exp(log_pdf) * pool.service_rate, 1e-10)

@@ -58,7 +58,7 @@ class AbsorptionTime(ExactDistribution):
     def _raw_moment(self, order: int) -> float:
         if order >= len(self._moments):
             self._moments = np.nan_to_num(
-                self._chain.moments(max(order, 2)), nan=math.inf, posinf=math.inf
+                self._chain.moments(order and max(order, 2)), nan=math.inf, posinf=math.inf
             )
         return self._moments[order]
 
@@ -85,10 +85,13 @@ class AbsorptionTime(ExactDistribution):
             guess = self._guess(x)
         logs = np.empty((3, len(x)))
         walkable = (x <= self._chain.step_limit / self._chain.top_rate) & (guess > DEEPEST + 100)
+        if not walkable.all():
+            # The inversion has to be set up anyway, and then a long walk no longer pays.
+            walkable &= x <= self._chain.step_limit / self._chain.top_rate / 16
         todo = self._walk(x, guess, floor, np.flatnonzero(walkable), logs)
         if todo.size or not walkable.all():
             todo = np.concatenate([todo, np.flatnonzero(~walkable)])
-            logs[:, todo] = self._inversion.logs(x[todo], guess[todo], floor)
+            logs[:, todo] = self._inversion.logs(x[todo], self._guess, floor)
         logs[PDF] += math.log(self._speed)
         return logs
 
@@ -99,7 +102,7 @@ class AbsorptionTime(ExactDistribution):
         if todo.size == 0:
             return todo
         log_success = math.log(self._success)
-        level = guess[todo].min() + log_success
+        level = min(guess[todo].min(), -8) + log_success
         stretch = 1.0
         for _ in range(8):
             steps = int(stretch * steps_for(self._chain.top_rate * x[todo].max()))

@@ -7,6 +7,7 @@ size of the terms give an estimate of the error.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -16,9 +17,10 @@ from ..model.compiled import compiled
 from ..model.errors import NotSolvable
 from .chain import Chain, Complexes
 
-_PERIOD = 8.0  # The trapezoid rule folds x + 8 × reach onto x, …
-_DAMPING = 4.2  # … where this shift off the saddle point has damped it by e^(−8 × 4.2).
-_SPAN = 1.7  # One line serves the ages from reach / _SPAN to reach.
+# The trapezoid rule folds the ages x ± period onto x. A shift off the saddle point damps the later
+# one by e^−_DAMPING. The earlier one is below 0, or, for a narrow tilted law, bounded by Chernoff.
+_PERIOD_IN_AGES, _PERIOD_IN_SPREADS, _DAMPING = 8.0, 40.0, 34.0
+_SPAN = 1.7  # One line serves ages up to this many times apart.
 _GOOD, _ACCEPTED = 2e-11, 1e-8
 _MARGIN = 30.0  # Paths may be dropped that are e^30 less likely than the answer.
 # Past this many decay times, doubles cannot tell the saddle point from the pole.
@@ -26,7 +28,9 @@ _FARTHEST = 2e12
 
 
 class _Line(NamedTuple):
+    nearest: float
     reach: float
+    period: float
     abscissa: float
     is_upper: bool  # whether `tail` is the transform of sf, not of cdf
     density: Complexes  # both transforms over the real one at `abscissa`, …
@@ -41,16 +45,20 @@ class Inversion:
         self._chain, self._log_success, self._decay = chain, math.log(success), decay_rate
         self._lines: list[_Line] = []
 
-    def logs(self, x: Floats, guess: Floats, floor: float) -> Floats:
-        """Rows log cdf, log sf and log pdf. `guess` is roughly log sf."""
+    def logs(self, x: Floats, guess: Callable[[Floats], Floats], floor: float) -> Floats:
+        """Rows log cdf, log sf and log pdf. `guess` gives roughly log sf."""
         near = np.minimum(x, _FARTHEST / self._decay)
         logs = np.empty((3, len(x)))
         todo: Integers = np.argsort(-near)
         for line in self._lines:
             todo = self._read(line, near, todo, logs, _GOOD)
         while todo.size:
-            age, depth = near[todo[0]], _MARGIN - max(guess[todo[0]], floor)
-            tilt, spread, bound = self._saddle(age, depth + 10 - self._log_success, floor)
+            age = near[todo[0]]
+            level, later = guess(age * np.array([1, 1.01]))
+            depth = _MARGIN - max(level, floor)
+            # Where the answer only has to be shown to vanish, a mild tilt does that for less.
+            slope = max((later - level) / (0.01 * age), 1.2 * floor / age)
+            tilt, spread, bound = self._saddle(age, slope, depth + 10 - self._log_success, floor)
             if bound < floor:
                 # Chernoff's bound holds for every age, and is all that was asked for.
                 bounds = bound + tilt * (near[todo] - age)
@@ -65,10 +73,12 @@ class Inversion:
             logs[1:] -= self._decay * (x - near)
         return logs
 
-    def _saddle(self, x: float, depth: float, floor: float) -> tuple[float, float, float]:
+    def _saddle(
+        self, x: float, slope: float, depth: float, floor: float
+    ) -> tuple[float, float, float]:
         """The tilt that makes `x` the mean, the deviation under it, and Chernoff's log bound."""
         low, high = 1 / x, math.inf
-        gap = low if self._decay * x > 30 else self._decay + low  # from the pole to the tilt
+        gap = max(self._decay + slope, 0) + low  # from the pole to the tilt
         for _ in range(60):
             tilt = gap - self._decay
             # Two steps off the axis give the mean and the variance. The second must clear the
@@ -96,7 +106,7 @@ class Inversion:
     def _line_through(self, x: float, tilt: float, spread: float, depth: float) -> _Line:
         one_age, logs = np.array([x]), np.empty((3, 1))
         for _ in range(4):
-            line = self._line(1.1 * x, tilt, spread, depth + 10 - self._log_success)
+            line = self._line(x, tilt, spread, depth + 10 - self._log_success)
             logs, error = _evaluate(line, one_age)
             error -= self._noise(line)
             too_cut = line.log_dropped > logs[:2].min() - _MARGIN + 5
@@ -113,17 +123,33 @@ class Inversion:
             )
         return line
 
-    def _line(self, reach: float, tilt: float, spread: float, depth: float) -> _Line:
+    def _is_narrow(self, x: float, tilt: float, spread: float, depth: float) -> bool:
+        period = _PERIOD_IN_SPREADS * spread
+        if period > 2 * x:
+            return False
+        shift = 4 / spread
+        here, there = (
+            self._chain.transform(np.array([t], dtype=complex), depth) for t in (tilt, tilt + shift)
+        )
+        growth = (
+            math.log(there.values[0].real / here.values[0].real) + there.log_scale - here.log_scale
+        )
+        return growth + shift * (x - period + 10 * spread) + _DAMPING < -40
+
+    def _line(self, x: float, tilt: float, spread: float, depth: float) -> _Line:
         from scipy.special import erfc
 
-        abscissa = tilt + _DAMPING / reach
+        nearest, reach, period = 1.1 * x / _SPAN, 1.1 * x, 1.1 * x * _PERIOD_IN_AGES
+        if self._is_narrow(x, tilt, spread, depth):
+            nearest, reach, period = x - 4 * spread, x + 4 * spread, _PERIOD_IN_SPREADS * spread
+        abscissa = tilt + _DAMPING / period
         if abs(abscissa) * reach < 0.5:
             abscissa = 0.5 / reach  # (1 − F) / θ cancels near 0.
         # The window's edge is wide enough to hide the kink at age 0, and far enough out to
         # leave the tilted law whole.
-        edge = 11.5 * _SPAN / reach
+        edge = 11.5 / nearest
         middle = 6.2 * math.sqrt(edge**2 + 2 / spread**2)
-        omega = np.arange(0, middle + 5.8 * edge, 2 * math.pi / (_PERIOD * reach))
+        omega = np.arange(0, middle + 5.8 * edge, 2 * math.pi / period)
         thetas = abscissa + 1j * omega.astype(complex)
         values, log_scale, log_dropped = self._chain.transform(thetas, depth)
         log_scale += math.log(values[0].real) - self._log_success
@@ -132,7 +158,9 @@ class Inversion:
         windows = erfc((omega - middle * np.array([[1.0], [0.94]])) / edge) / 2
         windows[:, 0] /= 2
         return _Line(
+            nearest,
             reach,
+            period,
             abscissa,
             tilt < 0,
             density,
@@ -150,7 +178,7 @@ class Inversion:
         self, line: _Line, x: Floats, todo: Integers, logs: Floats, allowed: float
     ) -> Integers:
         """Fill in the points of `todo` that `line` serves well enough, and return the others."""
-        covered = np.flatnonzero((x[todo] <= line.reach) & (x[todo] * _SPAN >= line.reach))
+        covered = np.flatnonzero((x[todo] <= line.reach) & (x[todo] >= line.nearest))
         if covered.size == 0:
             return todo
         found, error = _evaluate(line, x[todo[covered]])
@@ -162,8 +190,8 @@ class Inversion:
 
 def _evaluate(line: _Line, x: Floats) -> tuple[Floats, Floats]:
     """Rows log cdf, log sf and log pdf, and the estimate of their relative error."""
-    angles = 2 * math.pi / (_PERIOD * line.reach) * x
-    log_factor = line.abscissa * x + line.log_scale + math.log(2 / (_PERIOD * line.reach))
+    angles = 2 * math.pi / line.period * x
+    log_factor = line.abscissa * x + line.log_scale + math.log(2 / line.period)
     logs, error = np.empty((3, len(x))), np.zeros(len(x))
     small, large = (1, 0) if line.is_upper else (0, 1)
     with np.errstate(all="ignore"):

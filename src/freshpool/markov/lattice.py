@@ -2,22 +2,27 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..model.checks import Floats, Integers
 from ..model.progress import Progress
+from ..model.workers import mapped, worker_count
 from .band import BandWalker
 from .chain import Complexes, Transform
+from .lanes import WIDTH
 from .row_decay import slowest_decay
 from .rows import EDGE, NONE, Rows, connect
-from .sweep import sweep
+from .sweep import Band, moments, sweep, trimmed
 
 Move = tuple[Integers, Floats | float]
 
-_SWEEP_BYTES = 2**27
-_MOST_LANES = 48
+_SWEEP_BYTES = 2**25
+_MOST_LANES = 64
+_MOST_THREADS, _CELLS_FOR_THREADS = 4, 5000
+_UNCUT_STATES = 1000
 _DEEPEST_CUT = 640.0  # Deeper than this, the mass to keep would underflow within its row.
 
 
@@ -57,48 +62,53 @@ class Lattice:
             inner_out, last_out, at_risk, start_rows, start,
         )  # fmt: skip
         self.states = int(length.sum())
-        self._bands: dict[float, tuple[Integers, Integers, float]] = {}
+        self._bands: dict[float, Band] = {}
 
     def walker(self, threshold: float) -> BandWalker:
         return BandWalker(self.rows, self.states, self.top_rate, threshold)
 
-    def _trimmed(self, theta: complex, log_cut: float) -> tuple[Integers, Integers, float]:
-        low, high = np.zeros_like(self.rows.length), self.rows.length.copy()
-        point = np.array([theta], dtype=complex)
-        return low, high, sweep(self.rows, self._span, low, high, point, 0.0, log_cut, True)[2]
-
-    def _band(self, depth: float) -> tuple[Integers, Integers, float]:
-        """The cells to keep, and the log of the chance that a path ever leaves them."""
-        if depth > _DEEPEST_CUT or self.states < 1000:
-            return np.zeros_like(self.rows.length), self.rows.length, -math.inf
-        depth = min(80 * 2 ** math.ceil(math.log2(max(depth, 80) / 80)), _DEEPEST_CUT)
-        if depth not in self._bands:
-            self._bands[depth] = self._trimmed(0, -depth - math.log(self.states))
+    def _band(self, depth: float) -> Band:
+        """Cells that a path leaves with chance under about exp(−depth)."""
+        length = self.rows.length
+        if depth > _DEEPEST_CUT or self.states < _UNCUT_STATES:
+            depth = math.inf
+        else:
+            depth = min(80 * 2 ** math.ceil(math.log2(max(depth, 80) / 80)), _DEEPEST_CUT)
+        if depth == math.inf and depth not in self._bands:
+            self._bands[depth] = Band(
+                np.zeros_like(length), length, int(length.max()), self.states, -math.inf
+            )
+        margin = int(min(depth, _DEEPEST_CUT))
+        while depth not in self._bands:
+            band = trimmed(self.rows, self._span, 0.0, -depth - math.log(self.states), margin)
+            if band.log_dropped <= -depth or margin > length.max():
+                self._bands[depth] = band
+            margin *= 8
         return self._bands[depth]
 
     def transform(self, thetas: Complexes, depth: float) -> Transform:
-        low, high, log_dropped = self._band(depth)
-        if depth > _DEEPEST_CUT and len(thetas) > _MOST_LANES:
-            low, high, _ = self._trimmed(thetas[0], -math.inf)
-        lane_bytes = 16 * (self._span + 2) * max(int((high - low).max()), 1)
-        lanes = min(max(_SWEEP_BYTES // lane_bytes, 1), _MOST_LANES)
-        values = np.empty_like(thetas)
-        with Progress("Inverting", len(thetas)) as progress:
-            for first in range(1, max(len(thetas), 2), lanes):
-                batch = np.concatenate([thetas[:1], thetas[first : first + lanes]])
-                flow, power, _ = sweep(
-                    self.rows, self._span, low, high, batch, 0.0, -math.inf, False
-                )
-                values[0], values[first : first + lanes] = flow[0], flow[1:]
-                progress.advance(lanes)
-        return Transform(values, power * math.log(2), log_dropped)
+        band = self._band(depth)
+        if depth > _DEEPEST_CUT and len(thetas) > _MOST_LANES and band.width > 100:
+            # Cells that underflow beside the rest of their row can be skipped at no further loss.
+            fitted = trimmed(self.rows, self._span, thetas[0].real, -math.inf, band.width)
+            band = fitted._replace(log_dropped=-math.inf)
+        lanes = _SWEEP_BYTES // (16 * (self._span + 2) * band.width) // WIDTH * WIDTH
+        fresh = min(max(lanes, WIDTH), _MOST_LANES) - 1
+        batches = [
+            np.concatenate([thetas[:1], thetas[first : first + fresh]])
+            for first in range(1, max(len(thetas), 2), fresh)
+        ]
+        flows: list[Complexes] = []
+        threads = min(worker_count(None), _MOST_THREADS) if band.cells > _CELLS_FOR_THREADS else 1
+        with Progress("Inverting", len(batches)) as progress:
+            for found in mapped(partial(sweep, self.rows, self._span, band), batches, threads):
+                flows.append(found[0][len(flows) > 0 :])
+                progress.advance()
+        return Transform(np.concatenate(flows), found[1] * math.log(2), band.log_dropped)
 
     def moments(self, order: int) -> Floats:
         # By Cauchy–Schwarz, paths of chance δ add at most √(δ E[X^2n]) to the nth moment.
-        low, high, _ = self._band(72 + 2 * order)
-        zeros = np.zeros(order + 1, dtype=complex)
-        flow, power, _ = sweep(self.rows, self._span, low, high, zeros, 1.0, -math.inf, False)
-        return np.ldexp(flow.real, power)
+        return moments(self.rows, self._span, self._band(72 + 2 * order), order)
 
     def decay_rate(self) -> float:
         return slowest_decay(self.rows)

@@ -1,26 +1,87 @@
-"""Solving y (θ − A) = start on a lattice, in one sweep over its rows.
+"""Solving y (θ − A) = start on a lattice, in one sweep over its rows, for many θ at once.
 
 Each row is a tridiagonal system. Its pivots are built from the rates of leaving, as in the
 Grassmann–Taksar–Heyman algorithm, so rates that are far apart cost no accuracy. Each row carries
 its own power of two, so that no chance is too small to hold.
+
+A *cell* is one or more *blocks*: eight real parts, then their eight imaginary parts. The first
+number of a cell belongs to a real θ, which bounds all the others and so steers the scaling.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from ..model.checks import Integers
-from ..model.compiled import compiled, inlined
+from ..model.checks import Floats, Integers
+from ..model.compiled import allocation_free, inlined
 from .chain import Complexes
+from .lanes import WIDTH, load, repeat, store
 from .rows import EDGE, NONE, Rows
 
+BLOCK = 2 * WIDTH
 _DEAD = -(2**60)
 _LOG2 = math.log(2)
+# Columns of `slots`: where a held row starts in `ring`, less its first cell; the power of two of
+# its numbers; and that of the largest of them.
+_BASE, _UNIT, _LEVEL = range(3)
+
+
+class Band(NamedTuple):
+    """The cells `low[row]` ≤ k < `high[row]`. A path leaves them with chance exp(`log_dropped`)."""
+
+    low: Integers
+    high: Integers
+    width: int
+    cells: int
+    log_dropped: float
+
+
+def sweep(rows: Rows, span: int, band: Band, thetas: Complexes) -> tuple[Complexes, int]:
+    """The exit flow at each θ, and its power of two. `thetas[0]` is the real part of them all."""
+    padded = np.resize(thetas, (-(-len(thetas) // WIDTH), 1, WIDTH))
+    flow, power, _ = _run(rows, span, band, np.hstack([padded.real, padded.imag]).ravel(), False)
+    parts = flow.reshape(-1, 2, WIDTH)
+    return (parts[:, 0] + 1j * parts[:, 1]).ravel()[: len(thetas)], power
+
+
+def moments(rows: Rows, span: int, band: Band, order: int) -> Floats:
+    flow, power, _ = _run(rows, span, band, np.zeros(BLOCK * (order + 1)), True)
+    return np.ldexp(flow[::BLOCK], power)
+
+
+def trimmed(rows: Rows, span: int, theta: float, log_cut: float, margin: int) -> Band:
+    """The cells whose flow exceeds exp(`log_cut`), looking `margin` beyond those that are fed."""
+    low, high = np.zeros_like(rows.length), np.zeros_like(rows.length)
+    empty, point = Band(low, high, int(rows.length.max()), 0, 0.0), np.repeat([theta, 0.0], WIDTH)
+    log_dropped = _run(rows, span, empty, point, False, log_cut, margin)[2]
+    return Band(low, high, max(int((high - low).max()), 1), int((high - low).sum()), log_dropped)
+
+
+def _run(
+    rows: Rows,
+    span: int,
+    band: Band,
+    thetas: Floats,
+    chained: bool,
+    log_cut: float = -math.inf,
+    margin: int = 0,
+) -> tuple[Floats, int, float]:
+    # Only the last `span` rows are held. A power of two of slots makes finding one cheap.
+    slots = np.zeros((1 << span.bit_length(), 3), dtype=np.int64)
+    ring = np.empty((span + 1) * band.width * len(thetas))
+    work, flow = np.empty((band.width + 1) * len(thetas)), np.zeros_like(thetas)
+    power, log_dropped = _sweep(
+        rows, span, band.low, band.high, thetas, chained, log_cut, margin, slots, ring, work, flow
+    )
+    return flow, power, log_dropped
 
 
 @inlined
 def _power(exponent: int) -> float:
-    return math.ldexp(1.0, min(max(exponent, -1100), 1020))
+    return (
+        0.0 if exponent < -1022 else np.int64((min(exponent, 1020) + 1023) << 52).view(np.float64)
+    )
 
 
 @inlined
@@ -29,128 +90,168 @@ def _log_add(a: float, b: float) -> float:
     return larger if larger == -math.inf else larger + math.log1p(math.exp(-abs(a - b)))
 
 
-@compiled
-def sweep(
+@inlined
+def _add_scaled(to: Floats, at: int, origin: Floats, start: int, count: int, weight: float) -> None:
+    for n in range(0, count, WIDTH):
+        store(to, at + n, load(to, at + n) + load(origin, start + n) * repeat(weight))
+
+
+@allocation_free
+def _sweep(
     rows: Rows,
     span: int,
     low: Integers,
     high: Integers,
-    thetas: Complexes,
-    chained: float,
+    thetas: Floats,
+    chained: bool,
     log_cut: float,
-    trimming: bool,
-) -> tuple[Complexes, int, float]:
-    """The exit flow for each θ, its power of two, and the log of the flow trimmed away.
-
-    Only cells `low[row]` ≤ k < `high[row]` take part, and `thetas[0]` is the real part of all.
-    With `chained` > 0, each solution times `chained` is the start of the next: that gives moments.
-    With `trimming`, `low` and `high` close in on the cells whose flow exceeds exp(`log_cut`).
-    """
-    count, slots, width = len(thetas), span + 1, 1
-    for row in range(len(low)):
-        width = max(width, high[row] - low[row])
-    ring = np.empty((slots, width, count), dtype=np.complex128)
-    work = np.empty((width + 1, count), dtype=np.complex128)
-    # For each slot: the cell held first, the power of two of its numbers, and that of its largest.
-    origin, unit = np.zeros(slots, dtype=np.int64), np.zeros(slots, dtype=np.int64)
-    level = np.zeros(slots, dtype=np.int64)
-    flow, flow_unit = np.zeros(count, dtype=np.complex128), _DEAD
-    log_dropped, started, last_live = -math.inf, 0, rows.start_rows[-1]
-
+    margin: int,
+    slots: Integers,
+    ring: Floats,
+    work: Floats,
+    flow: Floats,
+) -> tuple[int, float]:
+    """If `chained`, each block's solution starts the next. With a `margin`, finds the band."""
+    cell, mask, room = len(thetas), len(slots) - 1, len(ring) // (span + 1)
+    flow_unit, log_dropped, started, held = _DEAD, -math.inf, 0, 0
+    last_live = rows.start_rows[-1]
     for row in range(len(low)):
         if row > last_live + span:
-            if trimming:
-                high[row:] = 0
             break
-        slot, first, cells = row % slots, low[row], high[row] - low[row]
         starts = started < len(rows.start_rows) and rows.start_rows[started] == row
         started += starts
         power = 0 if starts else _DEAD
         for link in range(EDGE + 1):
             if rows.source[link, row] != NONE:
-                power = max(power, level[rows.source[link, row] % slots])
-        level[slot] = _DEAD
+                power = max(power, slots[rows.source[link, row] & mask, _LEVEL])
+        slots[row & mask, _LEVEL] = _DEAD
+        if power != _DEAD and margin:
+            start = rows.start[started - 1][: rows.length[row] * starts]
+            unseen = _open_row(rows, row, low, high, start, math.exp(log_cut - 30), margin)
+            log_dropped = _log_add(log_dropped, math.log(unseen))
+        first, cells = low[row], high[row] - low[row]
         if power == _DEAD or cells <= 0:
-            if trimming:
-                high[row] = 0
             continue
 
-        y = ring[slot]
-        y[:cells] = 0
-        if starts:
-            for k in range(cells):
-                value = rows.start[started - 1, first + k] * _power(-power)
-                for lane in range(1 if chained > 0 else count):
-                    y[k, lane] = value
+        at = held * room
+        for n in range(0, cells * cell, WIDTH):
+            store(ring, at + n, repeat(0.0))
+        for k in range(cells * starts):
+            for block in range(0, BLOCK if chained else cell, BLOCK):
+                store(
+                    ring,
+                    at + k * cell + block,
+                    repeat(rows.start[started - 1, first + k] * _power(-power)),
+                )
         for link in range(EDGE + 1):
             feeder = rows.source[link, row]
-            if feeder == NONE or level[feeder % slots] == _DEAD:
-                continue
-            fed = feeder % slots
-            weight = rows.rate[link, feeder] * _power(unit[fed] - power)
-            shift = rows.length[feeder] - rows.length[row] if link == EDGE else 0
-            lowest = rows.length[row] - 1 if link == EDGE else 0
-            for k in range(
-                max(first, low[feeder] - shift, lowest), min(high[row], high[feeder] - shift)
-            ):
-                for lane in range(count):
-                    y[k - first, lane] += _times(ring[fed, k + shift - origin[fed], lane], weight)
+            if feeder != NONE and slots[feeder & mask, _LEVEL] != _DEAD:
+                shift = rows.length[feeder] - rows.length[row] if link == EDGE else 0
+                begin = max(first, low[feeder] - shift, rows.length[row] - 1 if link == EDGE else 0)
+                count = (min(high[row], high[feeder] - shift) - begin) * cell
+                fed = slots[feeder & mask, _BASE] + (begin + shift) * cell
+                weight = rows.rate[link, feeder] * _power(slots[feeder & mask, _UNIT] - power)
+                _add_scaled(ring, at + (begin - first) * cell, ring, fed, count, weight)
 
-        ends_fast = rows.exit[row] + rows.loss[row] > -2 * thetas[0].real
-        if ends_fast and chained == 0 and log_cut == -math.inf and flow_unit != _DEAD:
-            # From here on mass ends so fast that it adds at most twice itself to the result.
+        ends_fast = rows.exit[row] + rows.loss[row] > -1.001 * thetas[0]
+        if ends_fast and not chained and log_cut == -math.inf and flow_unit != _DEAD:
+            # From here on mass ends so fast that it adds at most 1,001 times itself to the result.
             inflow = 0.0
             for k in range(cells):
-                inflow += y[k, 0].real
-            if inflow * _power(power - flow_unit) < 1e-30 * flow[0].real:
-                if trimming:
-                    high[row] = 0
+                inflow += ring[at + k * cell]
+            if inflow * _power(power - flow_unit) < 1e-30 * flow[0]:
+                high[row] = low[row] if margin else high[row]
                 continue
 
-        if chained > 0:
-            for lane in range(count):
-                for k in range(cells if lane else 0):
-                    y[k, lane] += _times(y[k, lane - 1], chained * lane)
-                _solve_row(rows, row, first, cells, thetas, lane, lane + 1, y, work)
-        else:
-            _solve_row(rows, row, first, cells, thetas, 0, count, y, work)
-
+        for block in range(0, cell if chained else BLOCK, BLOCK):
+            for k in range(cells if block else 0):
+                here = at + k * cell + block
+                _add_scaled(ring, here, ring, here - BLOCK, WIDTH, block // BLOCK)
+            _solve_row(
+                rows,
+                row,
+                first,
+                cells,
+                thetas,
+                block,
+                block + BLOCK if chained else cell,
+                ring,
+                at,
+                work,
+            )
         largest = 0.0
         for k in range(cells):
-            largest = max(largest, y[k, 0].real)
+            largest = max(largest, ring[at + k * cell])
         if rows.exit[row] > 0 and largest > 0:
             if power > flow_unit:
-                for lane in range(count):
-                    flow[lane] *= _power(flow_unit - power)
+                for n in range(cell):
+                    flow[n] *= _power(flow_unit - power)
                 flow_unit = power
-            weight = rows.exit[row] * _power(power - flow_unit)
             for k in range(cells):
-                for lane in range(count):
-                    flow[lane] += _times(y[k, lane], weight)
-        if trimming:
-            # Visits to a cell bound the chance of ever reaching it.
-            fastest = (
-                max(rows.inner_out[row] + rows.birth, rows.last_out[row]) + high[row] * rows.death
-            )
-            least = max(math.exp(log_cut - power * _LOG2) / fastest, 1e-290 * largest)
-            cut = 0.0
-            while low[row] < high[row] and y[low[row] - first, 0].real <= least:
-                cut += y[low[row] - first, 0].real
-                low[row] += 1
-            while low[row] < high[row] and y[high[row] - 1 - first, 0].real <= least:
-                cut += y[high[row] - 1 - first, 0].real
-                high[row] -= 1
-            if cut > 0:
-                log_dropped = _log_add(log_dropped, math.log(cut * fastest) + power * _LOG2)
+                _add_scaled(
+                    flow, 0, ring, at + k * cell, cell, rows.exit[row] * _power(power - flow_unit)
+                )
+        if margin:
+            least = math.exp(log_cut - power * _LOG2)
+            cut = _trim_row(rows, row, low, high, ring, at - first * cell, least, largest)
+            log_dropped = _log_add(log_dropped, math.log(cut) + power * _LOG2)
         if largest > 0 and low[row] < high[row]:
-            origin[slot], unit[slot], level[slot] = first, power, power + math.frexp(largest)[1]
-            last_live = max(last_live, row)
-    return flow, flow_unit, log_dropped
+            slots[row & mask, _BASE], slots[row & mask, _UNIT] = at - first * cell, power
+            slots[row & mask, _LEVEL] = power + (np.float64(largest).view(np.int64) >> 52) - 1022
+            last_live, held = max(last_live, row), 0 if held == span else held + 1
+    return flow_unit, log_dropped
 
 
 @inlined
-def _times(z: complex, factor: float) -> complex:
-    return complex(z.real * factor, z.imag * factor)
+def _open_row(
+    rows: Rows, row: int, low: Integers, high: Integers, start: Floats, least: float, margin: int
+) -> float:
+    """Set the row's range around the cells that are fed. Returns the start mass left outside."""
+    begin, end = rows.length[row], 0
+    for k in range(len(start)):
+        if start[k] > least:
+            begin, end = min(begin, k), k + 1
+    for link in range(EDGE + 1):
+        feeder = rows.source[link, row]
+        if feeder != NONE and low[feeder] < high[feeder]:
+            if link != EDGE:
+                begin, end = min(begin, low[feeder]), max(end, high[feeder])
+            elif high[feeder] == rows.length[feeder]:
+                begin, end = min(begin, rows.length[row] - 1), rows.length[row]
+    if end > 0:
+        low[row] = max(begin - margin, 0)
+        high[row] = min(end + (margin if rows.birth > 0 else 0), rows.length[row])
+    unseen = 0.0
+    for k in range(len(start)):
+        unseen += 0.0 if low[row] <= k < high[row] else start[k]
+    return unseen
+
+
+@inlined
+def _trim_row(
+    rows: Rows,
+    row: int,
+    low: Integers,
+    high: Integers,
+    ring: Floats,
+    base: int,
+    least: float,
+    largest: float,
+) -> float:
+    """Close in on the cells that matter. Returns a bound on the flow into all the others."""
+    cut = ring[base + low[row] * BLOCK] * low[row] * rows.death
+    if high[row] < rows.length[row]:
+        cut += ring[base + (high[row] - 1) * BLOCK] * rows.birth
+    # The visits to a cell, its time by its rate of leaving, bound the chance of ever reaching it.
+    fastest = max(rows.inner_out[row] + rows.birth, rows.last_out[row]) + high[row] * rows.death
+    least = max(least / fastest, 1e-290 * largest)
+    while low[row] < high[row] and ring[base + low[row] * BLOCK] <= least:
+        cut += ring[base + low[row] * BLOCK] * fastest
+        low[row] += 1
+    while low[row] < high[row] and ring[base + (high[row] - 1) * BLOCK] <= least:
+        cut += ring[base + (high[row] - 1) * BLOCK] * fastest
+        high[row] -= 1
+    return cut
 
 
 @inlined
@@ -159,30 +260,49 @@ def _solve_row(
     row: int,
     first: int,
     cells: int,
-    thetas: Complexes,
-    lane_from: int,
-    lane_to: int,
-    y: Complexes,
-    work: Complexes,
+    thetas: Floats,
+    from_block: int,
+    to_block: int,
+    y: Floats,
+    at: int,
+    work: Floats,
 ) -> None:
-    """Overwrite the inflow `y` with the solution. `work` holds the inverses of the pivots."""
-    escape = len(work) - 1  # This line of `work`: the chance that a step down never returns.
-    for lane in range(lane_from, lane_to):
-        work[escape, lane] = 1
+    """Overwrite the inflow at `y[at:]` with the solution.
+
+    `work` holds the chance that a step down from the current cell never returns, and then the
+    inverse of each cell's pivot.
+    """
+    cell, one, zero = len(thetas), repeat(1.0), repeat(0.0)
+    for block in range(from_block, to_block, BLOCK):
+        store(work, block, one)
+        store(work, block + WIDTH, zero)
     for k in range(cells):
         is_last = first + k == rows.length[row] - 1
-        out = rows.last_out[row] if is_last else rows.inner_out[row]
-        up, down = 0.0 if is_last else rows.birth, (first + k) * rows.death
-        for lane in range(lane_from, lane_to):
-            leaving = thetas[lane] + out + _times(work[escape, lane], down)
-            real, imag = leaving.real + up, leaving.imag
-            work[k, lane] = _times(complex(real, -imag), 1 / (real * real + imag * imag))
-            work[escape, lane] = leaving * work[k, lane]
+        out = repeat(rows.last_out[row] if is_last else rows.inner_out[row])
+        up, down = repeat(0.0 if is_last else rows.birth), repeat((first + k) * rows.death)
+        for block in range(from_block, to_block, BLOCK):
+            here = at + k * cell + block
+            leaving = load(thetas, block) + out + load(work, block) * down
+            imaginary = load(thetas, block + WIDTH) + load(work, block + WIDTH) * down
+            real = leaving + up
+            size = one / (real * real + imaginary * imaginary)
+            real, turned = real * size, (zero - imaginary) * size
+            store(work, (k + 1) * cell + block, real)
+            store(work, (k + 1) * cell + block + WIDTH, turned)
+            store(work, block, leaving * real - imaginary * turned)
+            store(work, block + WIDTH, up * (zero - turned))
+            # Divided by its pivot, a cell's inflow is its solution but for what comes down.
+            a, b = load(y, here), load(y, here + WIDTH)
             if k > 0:
-                y[k, lane] += _times(y[k - 1, lane] * work[k - 1, lane], rows.birth)
-    for k in range(cells - 1, -1, -1):
-        down = (first + k + 1) * rows.death
-        for lane in range(lane_from, lane_to):
-            if k < cells - 1:
-                y[k, lane] += _times(y[k + 1, lane], down)
-            y[k, lane] *= work[k, lane]
+                a = a + load(y, here - cell) * repeat(rows.birth)
+                b = b + load(y, here - cell + WIDTH) * repeat(rows.birth)
+            store(y, here, a * real - b * turned)
+            store(y, here + WIDTH, a * turned + b * real)
+    for k in range(cells - 2, -1, -1):
+        down = repeat((first + k + 1) * rows.death)
+        for block in range(from_block, to_block, BLOCK):
+            here, pivot = at + k * cell + block, (k + 1) * cell + block
+            a, b = load(y, here + cell) * down, load(y, here + cell + WIDTH) * down
+            real, turned = load(work, pivot), load(work, pivot + WIDTH)
+            store(y, here, load(y, here) + a * real - b * turned)
+            store(y, here + WIDTH, load(y, here + WIDTH) + a * turned + b * real)

@@ -57,7 +57,7 @@ def _settings(document: dict[str, Any]) -> Settings:
     _check_keys(document, ("version", *POOL_KEYS, *SOURCE_KEYS, "sources"), "key")
     if "version" not in document:
         raise InvalidInput(f"it has no version: add the line version = {VERSION} at the top")
-    if type(document["version"]) is not int or document["version"] != VERSION:
+    if str(document["version"]).strip() != str(VERSION):
         raise InvalidInput(
             f"it has version {document['version']!r}, and this release reads version {VERSION}: "
             "upgrade freshpool"
