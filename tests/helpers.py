@@ -54,3 +54,18 @@ def paper_pools(most_servers=5):
         service_rate=log_uniform(0.3, 3),
         policy=st.sampled_from(POLICIES),
     )
+
+
+def assert_same_as_simulated(pool, source=0, fates=True):
+    solution = fp.solve(pool)
+    deadline = float(solution.aoi(source).isf(0.2))
+    run = fp.simulate(pool, updates=1_000_000, rng=5, deadlines=[deadline], workers=1)
+    for measure in ("aoi", "peak_aoi"):
+        exact, estimate = getattr(solution, measure)(source), getattr(run, measure)(source)
+        low, high = estimate.mean_interval(0.9999)
+        assert low <= exact.mean() <= high < 1.1 * low
+        low, high = estimate.sf_interval(deadline, 0.9999)
+        assert low <= exact.sf(deadline) <= high
+    close(solution.mean_cycle(source), run.mean_cycle(source), 0.02)
+    if fates:
+        assert solution.fates(source) == pytest.approx(run.fates(source), abs=0.004)

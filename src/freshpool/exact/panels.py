@@ -60,11 +60,7 @@ class Panels:
             masses += [first[~rough], second[~rough]]
             left, right = np.r_[left[rough], middle[rough]], np.r_[middle[rough], right[rough]]
             whole = np.r_[first[rough], second[rough]]
-            if left.size > _MOST_PANELS:
-                raise NotSolvable(
-                    "the service law's cdf is too rough to integrate; pass samples of it to "
-                    "freshpool.empirical, or estimate with freshpool.simulate(pool)"
-                )
+            _check_size(left.size)
         order = np.argsort(np.concatenate(starts))
         self.edges = np.append(np.concatenate(starts)[order], edges[-1])
         mass = np.concatenate(masses)[order]
@@ -88,3 +84,40 @@ def graded_edges(end: float, kinks: Floats) -> Floats:
     """Edges from 0 to `end` that shrink geometrically toward 0, and include every kink."""
     ladder = end * 4.0 ** -np.arange(min(math.log(end / 1e-305, 4) if end < 1e3 else 510, 510))
     return np.unique(np.r_[0.0, ladder, kinks[(kinks > 0) & (kinks < end)]])
+
+
+def log_integrals(log_f: LogFunction, edges: Floats) -> Floats:
+    """The log integral of a monotone function across each row of `edges`, however small it is."""
+    row = np.repeat(np.arange(len(edges)), edges.shape[1] - 1)
+    left, right = edges[:, :-1].ravel(), edges[:, 1:].ravel()
+    row, left, right = row[left < right], left[left < right], right[left < right]
+    whole, total = log_gauss(log_f, left, right), np.full(len(edges), -math.inf)
+    while left.size:
+        middle = (left + right) / 2
+        first, second = log_gauss(log_f, left, middle), log_gauss(log_f, middle, right)
+        halves, best = np.logaddexp(first, second), total.copy()
+        np.logaddexp.at(best, row, halves)
+        with np.errstate(all="ignore"):
+            share = np.exp(halves - best[row])
+            noise = 2e-14 * abs(best[row]) + 1e-14 * abs(right) / (right - left)
+            rough = abs(np.exp(whole - best[row]) - share) > 1e-13 + np.minimum(noise, 0.1) * share
+        rough &= right - left > 1e-14 * abs(right)
+        np.logaddexp.at(total, row[~rough], halves[~rough])
+        left, right = np.r_[left[rough], middle[rough]], np.r_[middle[rough], right[rough]]
+        whole, row = np.r_[first[rough], second[rough]], np.tile(row[rough], 2)
+        _check_size(left.size)
+    return total
+
+
+def _check_size(panels: int) -> None:
+    if panels > _MOST_PANELS:
+        raise NotSolvable(
+            "the service law's cdf is too rough to integrate; pass samples of it to "
+            "freshpool.empirical, or estimate with freshpool.simulate(pool)"
+        )
+
+
+def normalised(below: Floats, above: Floats, density: Floats) -> Floats:
+    """Rows log cdf, log sf and log pdf, from logs that share an unknown factor."""
+    log_cdf, log_sf = -np.logaddexp(0, above - below), -np.logaddexp(0, below - above)
+    return np.array([log_cdf, log_sf, density - np.logaddexp(below, above)])

@@ -17,9 +17,10 @@ from ..model.errors import NotSolvable
 from ..model.exact_distribution import ExactDistribution
 from ..model.pool import Pool
 from . import erlang_loss
+from .curves import curves_of
 from .family import Family
-from .panels import NEGLIGIBLE, LogFunction, Panels, graded_edges, log_gauss, log_sum
-from .service_curves import Curves, curves_of
+from .panels import NEGLIGIBLE, LogFunction, Panels, graded_edges, log_gauss, log_sum, normalised
+from .service_curves import Curves
 
 Chained = Callable[[], ExactDistribution] | None
 
@@ -111,9 +112,7 @@ class UnlimitedPeakAge(UnlimitedAge):
         far = above < NEGLIGIBLE + 60
         if far.any():
             above[far] = self._log_far_tail(x[far])
-        total = np.logaddexp(below, above)
-        log_cdf, log_sf = -np.logaddexp(0, above - below), -np.logaddexp(0, below - above)
-        return np.array([log_cdf, log_sf, self._log_density(x) - total])
+        return normalised(below, above, self._log_density(x))
 
     def _log_far_tail(self, x: Floats) -> Floats:
         """The tail is H(x) times a mean of G over the next few multiples of 1 / (λ G(x))."""
@@ -150,6 +149,8 @@ class Unlimited(Family):
         return 0.0, 0.0
 
     def occupancy(self) -> Floats:
+        if self.pool.discard_obsolete:
+            raise NotSolvable("occupancy() with discarding needs a finite number of servers")
         load = math.fsum(self.pool.rates) * self.pool.service_law.mean()
         if not load < math.inf:
             raise NotSolvable("the mean service time is infinite, so the occupancy never settles")

@@ -116,11 +116,17 @@ class ExactDistribution(Distribution):
                 trusted = np.isfinite(step) & (newton >= left) & (newton <= right) & ~stalled
                 x[todo] = np.where(trusted, newton, np.where(right < math.inf, halved, 4 * left))
                 last_step[todo] = abs(np.log(x[todo] / here))
-            arrived = (trusted & (abs(step) < 1e-9)) | (right - left <= 1e-14 * left)
+            # Beside the end of a bounded law, steps are small however far off the goal is.
+            arrived = trusted & (abs(step) < 1e-9) & (abs(miss) < 1e-4)
+            arrived |= right - left <= 1e-14 * left
             todo = todo[~(arrived | (x[todo] == 0))]
             if todo.size == 0:
                 return x
         raise NotSolvable("a quantile did not converge; evaluate cdf or sf on a grid instead")
+
+    def _smooth_pieces(self, left: float, right: float) -> tuple[Floats, Floats]:
+        """The starts and ends of the stretches in which the density has no kink."""
+        return np.array([left]), np.array([right])
 
     def _integral(self, cost: Cost, low: float, high: float) -> float:
         def integrand(x: Floats) -> Floats:
@@ -138,8 +144,10 @@ class ExactDistribution(Distribution):
             right = min(high, float(self.isf(math.exp(-hazard))))
             if right > left:
                 with np.errstate(over="ignore", invalid="ignore"):
-                    panel = np.array([[left], [right], [1.0]])
-                    part, piece, error = integrate(integrand, panel[0], panel[1], panel[2], size)
+                    starts, ends = self._smooth_pieces(left, right)
+                    part, piece, error = integrate(
+                        integrand, starts, ends, np.ones_like(ends), size
+                    )
                 total, size, doubt, left = total + part, size + piece, doubt + error, right
             # A cost may start late, so stop only where both it and the law have faded.
             if right >= min(high, self.support()[1]) or (piece < 1e-14 * size and hazard > 50):

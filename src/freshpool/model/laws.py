@@ -166,6 +166,12 @@ class SciPyLaw(Law):
         self.distribution = distribution
         self.is_classic = hasattr(distribution, "rvs")
 
+    @property
+    def is_discrete(self) -> bool:
+        if self.is_classic:
+            return not hasattr(self.distribution, "pdf")
+        return any("Discrete" in kind.__name__ for kind in type(self.distribution).__mro__)
+
     def mean(self) -> float:
         return float(self.distribution.mean())
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..exact.families import others_act_as_one
 from ..exact.solution import solve
+from ..exact.streams import others_act_as_one
 from ..model import checks
 from ..model.checks import Floats
 from ..model.errors import Infeasible, InvalidInput

@@ -73,15 +73,14 @@ class Targets:
         return Targets({index: self.by_source[index] for index in sources}, self.peak)
 
     def violations(self, pool: Pool) -> dict[int, float]:
-        solution = solve(pool)
-
-        def chance(index: int, deadline: float) -> float:
-            try:
-                return float(law_of(solution, index, self.peak).sf(deadline))
-            except NeverDelivered:
-                return 1.0
-
-        return {index: chance(index, target.deadline) for index, target in self.by_source.items()}
+        try:
+            solution = solve(pool)
+        except NeverDelivered:
+            return dict.fromkeys(self.by_source, 1.0)
+        return {
+            index: float(law_of(solution, index, self.peak).sf(target.deadline))
+            for index, target in self.by_source.items()
+        }
 
     def tightest(self, violations: Mapping[int, float]) -> int:
         """The source that is furthest over its target, or least under it."""

@@ -1,0 +1,1 @@
+"""The families of pools with a periodic source, of period τ."""

@@ -1,0 +1,73 @@
+"""Laws that, from some age on, repeat each period at a fixed ratio."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...model.checks import Floats
+from ...model.errors import NotSolvable
+from ...model.exact_distribution import CDF, SF, ExactDistribution
+
+
+class Repeat(NamedTuple):
+    """From `start` on, the tail one period later is smaller by the factor exp(`log_ratio`)."""
+
+    period: float
+    start: float = math.inf
+    log_ratio: float = -math.inf
+
+    def moment(self, order: int, first_moments: Callable[[int], float]) -> float:
+        """Over all repeats, from the moments over the first."""
+        ending = np.float64(-math.expm1(self.log_ratio))
+        with np.errstate(over="ignore"):
+            sums = [1 / ending]  # Σ (m × period)^r ratio^m over m, for r = 0, 1, …
+            for r in range(1, order + 1):
+                lower = (math.comb(r, s) * sums[s] * self.period ** (r - s) for s in range(r))
+                sums.append(math.exp(self.log_ratio) / ending * sum(lower))
+            return sum(
+                math.comb(order, r) * sums[r] * first_moments(order - r) for r in range(order + 1)
+            )
+
+
+class RepeatingLaw(ExactDistribution):
+    _repeat: Repeat
+
+    @abstractmethod
+    def _early_logs(self, x: Floats, floor: float) -> Floats:
+        """As `_logs`, up to the end of the first repeat."""
+
+    def _folded(self, x: Floats) -> tuple[Floats, Floats]:
+        """The matching ages up to the end of the first repeat, and the log ratio to them."""
+        period, start, log_ratio = self._repeat
+        late, early, fall = x >= start + period, x.copy(), np.zeros_like(x)
+        with np.errstate(over="ignore", invalid="ignore"):
+            repeats, phase = np.divmod(x[late] - start, period)
+            early[late], fall[late] = start + phase, np.maximum(repeats, 1) * log_ratio
+        return early, fall
+
+    def _logs(self, x: Floats, floor: float) -> Floats:
+        early, fall = self._folded(x)
+        logs = self._early_logs(early, floor)
+        with np.errstate(divide="ignore"):
+            gained = logs[SF] + np.log(-np.expm1(fall))
+        logs[CDF] = np.minimum(np.logaddexp(logs[CDF], gained), 0)
+        logs[SF:] += fall
+        return logs
+
+    @property
+    def decay_rate(self) -> float:
+        return -self._repeat.log_ratio / self._repeat.period
+
+    def _laplace(self, theta: complex) -> complex:
+        if theta.imag:
+            return self._laplace_by_quadrature(theta)
+        return self.expect(lambda x: np.exp(-theta.real * x))
+
+    def phase_type(self, *, sparse: bool = False) -> Any:
+        raise NotSolvable(
+            "the age of a periodic source is not of phase type; "
+            "freshpool.fit_phase_type(law.rvs(10_000)) gives an approximation"
+        )

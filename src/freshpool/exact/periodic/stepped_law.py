@@ -1,0 +1,140 @@
+"""A law that is uniform, or an atom, on each of some cells, and may then repeat."""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ...model.checks import Floats
+from ...model.distribution import Cost
+from ...model.errors import NotSolvable
+from ...model.piecewise import Piecewise
+from ..panels import log_sum
+from .repeating import Repeat, RepeatingLaw
+
+# Decimals seldom add up exactly in binary. Times this close, relatively, are one instant.
+SAME_INSTANT = 1e-13
+
+
+class Horizon(NamedTuple):
+    """Cells are exact up to `age`. There log sf is under `log_sf`, and falls at `rate` or more."""
+
+    age: float = math.inf
+    log_sf: float = -math.inf
+    rate: float = 0.0
+
+
+class SteppedLaw(RepeatingLaw):
+    """Masses exp(`logs`) on cells. Those from the repeat's start on are its first period."""
+
+    def __init__(
+        self, left: Floats, right: Floats, logs: Floats, repeat: Repeat, horizon: Horizon
+    ) -> None:
+        self._has_atoms, held = left is right, logs > -math.inf
+        self._left, self._right, self._log_mass = left[held], right[held], logs[held]
+        self._repeat, self._horizon = repeat, horizon
+        self._head = int(np.searchsorted(self._left, repeat.start))
+        mass, self._log_later = np.exp(self._log_mass), -math.inf
+        if repeat.start < math.inf:
+            odds = repeat.log_ratio - math.log(-math.expm1(repeat.log_ratio))
+            self._log_later = float(log_sum(self._log_mass[self._head :])) + odds
+        # All later repeats stand as one atom, out of the way.
+        away, later = self._right[-1] + 2 * repeat.period, math.exp(self._log_later)
+        self._early = Piecewise(
+            np.r_[self._left, away], np.r_[self._right, away], np.r_[mass, later]
+        )
+
+    @cached_property
+    def _success(self) -> float:
+        return self._early._total
+
+    def support(self) -> tuple[float, float]:
+        ends = self._repeat.start == self._horizon.age == math.inf
+        return float(self._left[0]), float(self._right[-1]) if ends else math.inf
+
+    def _logs(self, x: Floats, floor: float) -> Floats:
+        age, log_sf, rate = self._horizon
+        if x.max() > age and log_sf - rate * (x[x > age].min() - age) > floor:
+            raise self._too_deep()
+        return super()._logs(x * (1 + SAME_INSTANT * self._has_atoms), floor)
+
+    def _too_deep(self) -> NotSolvable:
+        return NotSolvable(
+            f"this tail is tabulated only up to the age {self._horizon.age:.6g}; for a deeper one, "
+            "round the service times or give fewer"
+        )
+
+    def _early_logs(self, x: Floats, floor: float) -> Floats:
+        early = self._early
+        with np.errstate(divide="ignore"):
+            below, above = early._cdf(x), early._sf(x)
+            log_sf = np.where(below < 0.5, np.log1p(-np.minimum(below, 1)), np.log(above))
+            for n in np.flatnonzero((above < 1e-290) & (floor == -math.inf)):
+                log_sf[n] = self._log_far_tail(x[n])
+            return np.array([np.log(below), log_sf, np.log(early._pdf(x))])
+
+    def _log_far_tail(self, x: float) -> float:
+        first = np.searchsorted(self._right, x, side="right")
+        left, right, logs = self._left[first:], self._right[first:], self._log_mass[first:].copy()
+        if len(logs) and left[0] < x:
+            logs[0] += math.log((right[0] - x) / (right[0] - left[0]))
+        return float(log_sum(np.r_[logs, self._log_later])) - math.log(self._success)
+
+    def _quantile(self, below: Floats, above: Floats) -> Floats:
+        period, start, log_ratio = self._repeat
+        if start == math.inf:
+            ages = self._early._quantile(below, above)
+            if ages.max() > self._horizon.age:
+                raise self._too_deep()
+            return ages
+        beyond = math.log(self._success) - self._log_later + np.log(above)
+        repeats = np.maximum(np.ceil(beyond / log_ratio - 1e-12), 0)
+        folded = np.exp(np.log(above) - repeats * log_ratio)
+        ages = self._early._quantile(
+            np.where(repeats > 0, 1 - folded, below), np.where(repeats > 0, folded, above)
+        )
+        return np.minimum(ages, self._right[-1]) + repeats * period
+
+    def _part(self, cells: slice, shift: float = 0.0) -> Piecewise:
+        return Piecewise(
+            self._left[cells] + shift, self._right[cells] + shift, np.exp(self._log_mass[cells])
+        )
+
+    def _moment(self, order: int) -> float:
+        def moment(part: Piecewise, power: int) -> float:
+            return part._total and part._total * part._moment(power)
+
+        head, first = self._part(slice(self._head)), self._part(slice(self._head, None))
+        repeats = first._total and self._repeat.moment(order, lambda power: moment(first, power))
+        return (moment(head, order) + repeats) / self._success
+
+    def var(self) -> float:
+        """The variance."""
+        return self._early.var() if self._repeat.start == math.inf else super().var()
+
+    def _integral(self, cost: Cost, low: float, high: float) -> float:
+        period, start, log_ratio = self._repeat
+        if self._has_atoms:
+            low, high = low * (1 + SAME_INSTANT), high * (1 + SAME_INSTANT)
+        head = self._part(slice(self._head))
+        total, first = (
+            head._total and head._total * head._integral(cost, low, high),
+            slice(self._head, None),
+        )
+        repeats = max((low - start) // period, 0) if start < low else 0
+        quiet_from = repeats + 50 / -log_ratio
+        while start + repeats * period <= high and start < math.inf:
+            part = self._part(first, repeats * period)
+            term = part._total and part._total * part._integral(cost, low, high) * math.exp(
+                repeats * log_ratio
+            )
+            total, repeats = total + term, repeats + 1
+            faded = abs(term) < 1e-16 * abs(total) and repeats > quiet_from
+            if faded or (term == 0 and repeats * log_ratio < -700):
+                break
+            if repeats * log_ratio < -700 or not math.isfinite(total):
+                raise NotSolvable(
+                    "the mean of func does not settle: it grows as fast as the tail falls"
+                )
+        return total / self._success

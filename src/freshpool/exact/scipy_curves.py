@@ -1,0 +1,63 @@
+"""The curves of a continuous SciPy distribution, classic or new-style."""
+
+import math
+import warnings
+from functools import cached_property
+
+import numpy as np
+
+from ..model.checks import Floats
+from ..model.laws import SciPyLaw
+from .panels import Panels, graded_edges
+from .service_curves import SmoothCurves
+
+# Quantiles at these chances, from either end, show an integrator where a narrow law lies.
+_MARKED_CHANCES = np.array([0.25, 1e-2, 1e-6, 1e-18, 1e-100, 1e-300])
+# SciPy takes most logs of a plain double, which has lost digits below this.
+_SUBNORMAL = -705.0
+_NEW_NAMES = {"logsf": "logccdf", "ppf": "icdf", "isf": "iccdf"}
+
+
+class SciPyCurves(SmoothCurves):
+    def __init__(self, law: SciPyLaw) -> None:
+        self._law = law
+        self.shortest, self.longest = map(float, law.distribution.support())
+        low, high = self._call("ppf", _MARKED_CHANCES), self._call("isf", _MARKED_CHANCES)
+        marks = np.r_[self.shortest, low, high, self.longest]
+        self.kinks, self.spread = np.unique(marks[np.isfinite(marks)]), high[0] - low[0]
+        self._end = float(np.fmin(high[3], min(self.longest, 1e300)))
+        beyond = self._call("logsf", min(self.kinks[-1], 1e300) * np.array([1.5, 4]))
+        self._sf_floor = -math.inf if ((beyond < -750) & (beyond > -math.inf)).any() else _SUBNORMAL
+
+    def _call(self, name: str, x: Floats) -> Floats:
+        name = name if self._law.is_classic else _NEW_NAMES.get(name, name)
+        with np.errstate(all="ignore"), warnings.catch_warnings():
+            warnings.simplefilter("ignore", RuntimeWarning)
+            try:
+                return np.asarray(getattr(self._law.distribution, name)(x), dtype=float)
+            except OverflowError:
+                return np.full(x.shape, math.nan)
+
+    def _log(self, name: str, x: Floats, floor: float = _SUBNORMAL) -> Floats:
+        logs = self._call(name, x)
+        return np.where(logs > floor, logs, -math.inf)
+
+    def log_cdf(self, x: Floats) -> Floats:
+        return self._log("logcdf", x)
+
+    def log_sf(self, x: Floats) -> Floats:
+        logs = self._log("logsf", x, self._sf_floor)
+        early = logs > -0.1
+        logs[early] = np.log1p(-np.exp(self.log_cdf(x[early])))
+        return logs
+
+    def log_pdf(self, x: Floats) -> Floats:
+        return self._log("logpdf", x)
+
+    @cached_property
+    def _areas(self) -> Panels:
+        return Panels(self.log_cdf, graded_edges(self._end, self.kinks))
+
+    def area(self, x: Floats) -> Floats:
+        area = np.exp(self._areas.log_below(np.minimum(x, self._end)))
+        return area + np.maximum(x - self._end, 0)
