@@ -1,11 +1,12 @@
 """The examples in the README and the manual print what they show.
 
-`make refresh-docs` writes the current output of each example into its page.
+`make refresh-docs` writes the current output of each example into its page, and its pictures too.
 """
 
 import doctest
 import os
 import re
+import shutil
 from pathlib import Path
 
 import pytest
@@ -51,4 +52,7 @@ def test_examples(page, command, monkeypatch, capsys):
     current = BLOCK.sub(rerun, written)
     if os.environ.get("REFRESH_DOCS"):
         page.write_text(current, "utf-8")
+        for image in Path().rglob("*.png"):
+            if f"images/{image.name}" in current:
+                shutil.copy(image, ROOT / "docs" / "images")
     assert page.read_text("utf-8") == current

@@ -171,3 +171,26 @@ def test_unlimited_servers_with_deterministic_service():
 def test_what_is_not_solved_is_refused_by_solve_itself(fields):
     with pytest.raises(fp.NotSolvable, match=r"simulate\(pool\)"):
         fp.solve(fp.Pool(**{"arrival_rate": 2} | fields))
+
+
+@pytest.mark.parametrize(
+    ("servers", "rates", "policies", "fields"),
+    [
+        (100, [1] * 500, ["PR", "PS"], {"preempt": "priority"}),
+        (100, [1, 2, 3], ["PR"], {"preempt": "any"}),
+        (300, 1, POLICIES, {"discard_obsolete": True}),
+        (20, [1, 2, 3], POLICIES, {"discard_obsolete": True}),
+        (12, [1] * 20, POLICIES, {"discard_obsolete": True}),
+        (40, 1, ["NP", "PR"], {"service": LOOPING}),
+        (12, 1, ["NP", "PR"], {"service": fp.erlang(4)}),
+        (12, 1, ["NP", "PR"], {"service": fp.hyperexponential([0.25] * 4, [1, 2, 3, 4])}),
+        (10, [1, 2, 3], ["NP", "PR"], {"service": LOOPING}),
+        (10, [1] * 100, ["NP", "PR"], {"service": LOOPING}),
+        (16, 1, ["PS"], {"service": LOOPING}),
+        (8, 1, ["PS"], {"service": fp.erlang(4)}),
+        (6, [1, 2], POLICIES, {"service": LOOPING, "discard_obsolete": True}),
+    ],
+)
+def test_the_documented_sizes_are_accepted(servers, rates, policies, fields):
+    for policy in policies:
+        assert solved(servers, rates, policy, **fields).pool.servers == servers

@@ -164,3 +164,33 @@ def test_many_samples_at_a_high_rate():
     assert law.sf(1e9) == 0
     with pytest.raises(fp.NotSolvable, match="tabulated only"):
         law.logsf(2)
+
+
+def test_the_command_shows_the_policies_that_are_solved(command):
+    line = "solve --servers 3 --rate 4 --arrivals periodic --service lognormal:mean=1,cv=0.5"
+    answer = command(f"{line} --json").json
+    assert [each["policy"] for each in answer["results"]] == ["PS"]
+    assert answer["results"][0]["fates"]["preempted"] is None
+    assert [warning[:2] for warning in answer["warnings"]] == ["NP", "PR"]
+    assert command(f"{line} --policy PS --policy NP").status == 4
+
+
+def test_planning_around_a_cliff():
+    """The age is uniform from 1 to 1 + τ, until cτ < 1 ends all deliveries."""
+    pool = periodic(4, 3.98, service=fp.deterministic(1))
+    assert fp.min_servers(pool, deadline=1.3, epsilon=0.01).servers == 4
+    assert fp.min_servers(pool, deadline=1.3, epsilon=0.01, peak=True).servers == 4
+    close(fp.min_rate(pool, deadline=1.248, epsilon=0.01).pool.rates, 0.99 / 0.248, 1e-9)
+    with pytest.raises(fp.Infeasible):
+        fp.min_rate(pool, deadline=1.24, epsilon=0.01)
+
+
+def test_a_further_server_can_worsen_the_peak_age():
+    pool = periodic(1, 1, service=stats.gamma(0.2, scale=10))
+    sizes = range(1, 30)
+    chances = [fp.solve(pool.replace(servers=c)).peak_aoi().sf(1.5) for c in sizes]
+    assert chances[0] < chances[-1]
+    assert fp.min_servers(pool, deadline=1.5, epsilon=chances[0] * 1.001, peak=True).servers == 1
+    with pytest.raises(fp.Infeasible) as refusal:
+        fp.min_servers(pool, deadline=1.5, epsilon=min(chances) * 0.99, peak=True)
+    close(refusal.value.floor, min(chances), 1e-9)

@@ -7,6 +7,7 @@ from .model.distribution import Distribution
 from .model.errors import FreshpoolError, Infeasible, InvalidInput, NeverDelivered, NotSolvable
 from .model.exact_distribution import ExactDistribution
 from .model.laws import PhaseType, deterministic, empirical, erlang, hyperexponential
+from .model.phase_fitting import FittedPhaseType, fit_phase_type
 from .model.pool import Pool
 from .model.result import Fates
 from .planning.allocation import Allocation, allocate
@@ -23,6 +24,7 @@ __all__ = [
     "Distribution",
     "ExactDistribution",
     "Fates",
+    "FittedPhaseType",
     "FreshpoolError",
     "Infeasible",
     "InvalidInput",
@@ -40,6 +42,7 @@ __all__ = [
     "deterministic",
     "empirical",
     "erlang",
+    "fit_phase_type",
     "hyperexponential",
     "min_rate",
     "min_servers",

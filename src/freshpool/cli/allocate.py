@@ -8,6 +8,7 @@ from typer import Option
 from ..display.allocations import allocation_answer
 from ..model import checks
 from ..planning import allocation
+from .approximation import Approximation
 from .output import Output
 from .planning import Epsilons, Peak, epsilon_of, for_each_policy
 from .pool_flags import Deadlines, PoolFlags
@@ -17,6 +18,7 @@ EXAMPLE = "freshpool allocate --servers 8 --total 16 --weight camera=0.9 --weigh
 
 def allocate(
     flags: PoolFlags,
+    approximation: Approximation,
     output: Output,
     total: Annotated[
         str | None,
@@ -73,7 +75,6 @@ def allocate(
         max_rates=scenario.max_rates,
         peak=peak,
     )
-    output.emit(
-        allocation_answer(for_each_policy(pools, plan), goal, peak, scenario._units),
-        scenario._units,
-    )
+    outcomes = for_each_policy(approximation.of_pools(pools), plan)
+    answer = allocation_answer(outcomes, goal, peak, scenario._units)
+    output.emit(approximation.declared(answer), scenario._units)

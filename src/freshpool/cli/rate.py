@@ -5,6 +5,7 @@ from functools import partial
 from ..display.plans import rates_answer
 from ..model.errors import InvalidInput
 from ..planning.rates import min_rate
+from .approximation import Approximation
 from .output import Output
 from .planning import Epsilons, Peak, for_each_policy, target_of
 from .pool_flags import Deadlines, PoolFlags
@@ -14,6 +15,7 @@ EXAMPLE = "freshpool rate --servers 8 --service-time 80ms --deadline 200ms --eps
 
 def rate(
     flags: PoolFlags,
+    approximation: Approximation,
     output: Output,
     deadline: Deadlines = None,
     epsilon: Epsilons = None,
@@ -27,5 +29,6 @@ def rate(
     target = target_of(scenario)
     for name in scenario._without_rate - target["deadline"].keys():
         raise InvalidInput(f"source {name!r} has neither a rate nor a deadline: give it one")
-    outcomes = for_each_policy(scenario.pools, partial(min_rate, **target, peak=peak))
-    output.emit(rates_answer(outcomes, scenario._units), scenario._units)
+    pools = approximation.of_pools(scenario.pools)
+    outcomes = for_each_policy(pools, partial(min_rate, **target, peak=peak))
+    output.emit(approximation.declared(rates_answer(outcomes, scenario._units)), scenario._units)

@@ -4,6 +4,7 @@ from functools import partial
 
 from ..display.plans import servers_answer
 from ..planning.servers import min_servers
+from .approximation import Approximation
 from .output import Output
 from .planning import Epsilons, Peak, for_each_policy, target_of
 from .pool_flags import Deadlines, PoolFlags
@@ -13,6 +14,7 @@ EXAMPLE = "freshpool size --rate 100Hz --service-time 80ms --deadline 200ms --ep
 
 def size(
     flags: PoolFlags,
+    approximation: Approximation,
     output: Output,
     deadline: Deadlines = None,
     epsilon: Epsilons = None,
@@ -21,6 +23,7 @@ def size(
     """Find the fewest servers that meet a target."""
     scenario = flags.read(deadline=deadline, epsilon=epsilon)
     outcomes = for_each_policy(
-        scenario.pools, partial(min_servers, **target_of(scenario), peak=peak)
+        approximation.of_pools(scenario.pools, resized=True),
+        partial(min_servers, **target_of(scenario), peak=peak),
     )
-    output.emit(servers_answer(outcomes, scenario._units), scenario._units)
+    output.emit(approximation.declared(servers_answer(outcomes, scenario._units)), scenario._units)

@@ -18,6 +18,7 @@ from ..model.units import Quantities
 from ..planning import sweeps
 from ..planning.scenario import read_arrivals, read_servers
 from ..simulation.simulate import DEFAULT_UPDATES
+from .approximation import Approximation
 from .output import Output
 from .planning import Peak
 from .pool_flags import Deadlines, PoolFlags
@@ -30,6 +31,7 @@ EXAMPLE = "freshpool sweep --rate 12 --vary servers=1..12 --deadline 3 --out swe
 def sweep(
     flags: PoolFlags,
     run: RunFlags,
+    approximation: Approximation,
     output: Output,
     vary: Annotated[
         list[str],
@@ -59,10 +61,15 @@ def sweep(
     if len(grid) < len(varied):
         raise InvalidInput("--vary names a flag twice: list its values once")
     grid.setdefault("policy", [pool.policy for pool in scenario.pools])
+    pool = scenario.pool
+    if "service" in grid:
+        grid["service"] = list(map(approximation.of_law, grid["service"]))
+    else:
+        pool = approximation.of_pools([pool], resized=True)[0]
     try:
         with _cluster(scheduler) as executor:
             table = sweeps.sweep(
-                scenario.pool,
+                pool,
                 grid,
                 deadline=scenario.deadline,
                 method="simulate" if simulate else "exact",
@@ -76,7 +83,7 @@ def sweep(
         advice = "The same command resumes it." if out else "With --out, finished rows are kept."
         print(f"The sweep was interrupted. {advice}", file=sys.stderr)
         raise
-    output.emit(sweep_answer(table, peak, scenario._units), scenario._units)
+    output.emit(approximation.declared(sweep_answer(table, peak, scenario._units)), scenario._units)
 
 
 def _axis(name: str, text: str, quantities: Quantities) -> tuple[str, list[Any]]:

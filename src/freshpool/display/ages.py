@@ -46,8 +46,8 @@ def span(ends: Sequence[float], write: Callable[[float], str] = number) -> str:
     return f"{write(ends[0])} to {write(ends[1])}"
 
 
-def percent(share: float) -> str:
-    return f"{number(100 * share, 3)} %"
+def percent(share: float | None) -> str:
+    return number(None) if share is None else f"{number(100 * share, 3)} %"
 
 
 def _law_cells(law: Figures, units: Units) -> Iterator[tuple[str, str]]:

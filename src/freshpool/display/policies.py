@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
-from ..model.result import PoolResult
+from ..model.errors import NotSolvable
+from ..model.result import Fates, PoolResult
 from ..model.table import Table
 from ..model.units import Units
 from . import ages
@@ -16,11 +17,11 @@ def policies_answer(
 ) -> Answer:
     """`deadlines` has an entry for each source to report."""
     pool, by_policy = results[0].pool, {result.pool.policy: result for result in results}
-    figures = {
+    figures: dict[str, list[Figures]] = {
         source: [
             {"policy": policy}
             | ages.age_figures(result, source, marks)
-            | {"fates": result.fates(source)._asdict()}
+            | {"fates": _fates(result, source)}
             for policy, result in by_policy.items()
         ]
         for source, marks in deadlines.items()
@@ -40,6 +41,8 @@ def policies_answer(
             "pick others with --source, or get all with --json."
         )
     everything = [column for columns in figures.values() for column in columns]
+    if any(None in column["fates"].values() for column in everything):
+        notes.append("The shares marked – have no exact value here: freshpool simulate gives them.")
     return Answer(
         headline=_headline(figures, units),
         tables=tables,
@@ -50,6 +53,14 @@ def policies_answer(
         ),
         notes=notes,
     )
+
+
+def _fates(result: PoolResult, source: str) -> dict[str, float | None]:
+    try:
+        return dict(result.fates(source)._asdict())
+    except NotSolvable:
+        rate = result.pool.rates[result.sources.index(source)]
+        return dict.fromkeys(Fates._fields) | {"useful": 1 / (rate * result.mean_cycle(source))}
 
 
 def _headline(figures: Mapping[str, Sequence[Figures]], units: Units) -> str:

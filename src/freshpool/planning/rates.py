@@ -13,6 +13,7 @@ from functools import cache
 import numpy as np
 
 from ..model.errors import Infeasible, NotSolvable
+from ..model.laws import Empirical
 from ..model.pool import Pool, require_pool
 from ..model.progress import Progress
 from .targets import PerSource, Target, TargetPlan, Targets, by_name
@@ -21,6 +22,7 @@ from .window import first_crossing
 _FINE_STEP = 1.12
 _MOST_LOAD = 1e7  # times the pool's capacity; by then the violation has reached its limit
 _MOST_ROUNDS = 200
+_MOST_CLIFFS = 20  # in one step of the grid; among more, each is slight
 # Sources that interfere are aimed this far inside their targets, so that all end up inside.
 _MARGIN = 1e-8
 
@@ -105,9 +107,20 @@ def _rate_grid(pool: Pool, start: float, sources: int) -> Iterator[float]:
         _MOST_LOAD * (start if capacity == math.inf else max(capacity, 1e-6 * start)),
         start,
     )
+    cliffs = _cliffs(pool)
     while rate <= last:
         yield rate
-        rate *= _FINE_STEP if capacity / 8 < rate < 16 * capacity else 2
+        before, rate = rate, rate * (_FINE_STEP if capacity / 8 < rate < 16 * capacity else 2)
+        between = cliffs[(cliffs > before) & (cliffs < rate)]
+        yield from between[:: 1 + len(between) // _MOST_CLIFFS].tolist()
+
+
+def _cliffs(pool: Pool) -> np.ndarray:
+    """The last rates at which a periodic source, under PS, leaves each service time long enough."""
+    law = pool.service_law
+    if pool.arrivals == "periodic" and isinstance(law, Empirical):
+        return pool.servers / law.values[law.values > 0][::-1]
+    return np.empty(0)
 
 
 def _best_response(

@@ -3,18 +3,20 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
-from ..exact.families import follows_paper, more_servers_always_help
+import numpy as np
+
+from ..exact.families import more_servers_always_help
 from ..exact.solution import solve
-from ..model.errors import Infeasible, NotSolvable
+from ..model.errors import Infeasible, NeverDelivered, NotSolvable
 from ..model.pool import Pool, require_pool
 from ..model.progress import Progress
 from .rates import lowest_rates
 from .targets import PerSource, TargetPlan, Targets, by_name
 
-# A pool that is full this seldom is, for every purpose here, unlimited.
-_NEVER_FULL = 1e-18
+# A pool this close to the unlimited one, relatively, gains nothing from more servers.
+_AS_UNLIMITED = 1e-11
 
 
 @dataclass(frozen=True, repr=False)
@@ -78,7 +80,7 @@ def min_servers(
 
 def _too_few(pool: Pool, targets: Targets) -> int:
     """c exponential servers all stay silent for a time x with chance e^(−cμx)."""
-    if not follows_paper(pool):
+    if pool._exponential_rate is None:
         return 0
     needs = (-math.log(epsilon) / deadline for deadline, epsilon in targets.by_source.values())
     return max(math.ceil(max(needs) * pool._mean_service) - 2, 0)
@@ -101,7 +103,18 @@ def _bisect(meets: Callable[[int], bool], too_few: int) -> int:
 
 
 def _count_up(pool: Pool, targets: Targets, violations: Callable[[float], dict[int, float]]) -> int:
-    servers = 1
+    def cycles(servers: float) -> list[float]:
+        try:
+            return list(map(solve(pool.replace(servers=servers)).mean_cycle, targets.by_source))
+        except NeverDelivered:
+            return [math.inf]
+
+    def is_as_unlimited(servers: int) -> bool:
+        close = partial(np.allclose, rtol=_AS_UNLIMITED, atol=0)
+        own, unlimited = (list(violations(size).values()) for size in (servers, math.inf))
+        return close(own, unlimited) and close(cycles(servers), cycles(math.inf))
+
+    first = servers = _too_few(pool, targets) + 1
     while True:
         try:
             if targets.excess(violations(servers)) <= 0:
@@ -109,8 +122,8 @@ def _count_up(pool: Pool, targets: Targets, violations: Callable[[float], dict[i
         except NotSolvable as error:
             tried = f"no pool of up to {servers - 1} servers meets the target, and " * (servers > 1)
             raise NotSolvable(f"{tried}{error}") from None
-        if targets.peak and solve(pool.replace(servers=servers)).blocking_probability < _NEVER_FULL:
-            best = min(map(violations, range(1, servers + 1)), key=targets.excess)
+        if targets.peak and is_as_unlimited(servers):
+            best = min(map(violations, range(first, servers + 1)), key=targets.excess)
             raise _under_the_floor(pool, targets, best)
         servers += 1
 

@@ -1,5 +1,6 @@
 """One point of a sweep: from field values to a pool, and from the pool to its rows."""
 
+import contextlib
 import dataclasses
 import hashlib
 from collections.abc import Mapping
@@ -9,7 +10,7 @@ import numpy as np
 
 from ..exact.solution import solve
 from ..model import checks
-from ..model.errors import FreshpoolError
+from ..model.errors import FreshpoolError, NotSolvable
 from ..model.laws import SciPyLaw
 from ..model.pool import Pool
 from ..model.result import Fates, PoolResult, source_index
@@ -95,7 +96,9 @@ def _row(result: PoolResult, source: str, deadline: float | None) -> Row:
             if deadline is not None and is_estimate:
                 figures["violation_low"], figures["violation_high"] = law.sf_interval(deadline)
             row |= {f"{measure}_{name}": float(value) for name, value in figures.items()}
-        row |= {"mean_cycle": result.mean_cycle(source)} | result.fates(source)._asdict()
+        row["mean_cycle"] = result.mean_cycle(source)
+        with contextlib.suppress(NotSolvable):  # Some pools have exact ages but not exact fates.
+            row |= result.fates(source)._asdict()
     except FreshpoolError as error:
         return {"source": source, "error": failure(error)}
     return {"source": source, "warning": " ".join(getattr(result, "warnings", ())) or None} | row

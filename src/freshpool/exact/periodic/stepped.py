@@ -89,12 +89,12 @@ class Steps:
 def _rows_to_list(row: Floats, falls: Floats) -> int:
     """If affordable, up to one that lies past every value, and so repeats."""
 
-    def steps(rows: int) -> float:
-        return np.maximum(rows - row, 0).sum()
+    def steps(rows: int) -> int:
+        return int(np.maximum(rows - row, 0).sum())
 
     def depth(rows: int) -> float:
         earlier = row < rows - 1
-        return -falls[earlier] @ (rows - 1 - row[earlier])
+        return float(-falls[earlier] @ (rows - 1 - row[earlier]))
 
     whole = int(min(row[-1], 1e15)) + 2
     if steps(whole) <= MOST_STEPS / 8:
