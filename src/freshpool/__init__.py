@@ -3,6 +3,11 @@
 from .display.plots import plot_plan, plot_sweep
 from .display.tails import plot_tail
 from .exact.solution import Solution, solve
+from .logs.fitting import FittedPool, SourceFit, fit
+from .logs.log import Log
+from .logs.measurement import Counts, Episode, Measurement, measure
+from .logs.reading import read_log
+from .logs.replaying import Replay, replay
 from .model.distribution import Distribution
 from .model.errors import FreshpoolError, Infeasible, InvalidInput, NeverDelivered, NotSolvable
 from .model.exact_distribution import ExactDistribution
@@ -13,6 +18,7 @@ from .model.result import Fates
 from .planning.allocation import Allocation, allocate
 from .planning.rates import RatePlan, min_rate
 from .planning.scenario import Scenario, read_scenario
+from .planning.scenario_writer import write_scenario
 from .planning.servers import ServerPlan, min_servers
 from .planning.sweeps import sweep
 from .simulation.estimates import SimulatedDistribution
@@ -21,36 +27,48 @@ from .simulation.simulate import simulate
 
 __all__ = [
     "Allocation",
+    "Counts",
     "Distribution",
+    "Episode",
     "ExactDistribution",
     "Fates",
     "FittedPhaseType",
+    "FittedPool",
     "FreshpoolError",
     "Infeasible",
     "InvalidInput",
+    "Log",
+    "Measurement",
     "NeverDelivered",
     "NotSolvable",
     "PhaseType",
     "Pool",
     "RatePlan",
+    "Replay",
     "Scenario",
     "ServerPlan",
     "SimulatedDistribution",
     "Simulation",
     "Solution",
+    "SourceFit",
     "allocate",
     "deterministic",
     "empirical",
     "erlang",
+    "fit",
     "fit_phase_type",
     "hyperexponential",
+    "measure",
     "min_rate",
     "min_servers",
     "plot_plan",
     "plot_sweep",
     "plot_tail",
+    "read_log",
     "read_scenario",
+    "replay",
     "simulate",
     "solve",
     "sweep",
+    "write_scenario",
 ]

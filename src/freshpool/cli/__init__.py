@@ -8,7 +8,7 @@ import typer
 
 from ..model.errors import FreshpoolError, Infeasible, NotSolvable
 from ..model.table import printable
-from . import allocate, paper, rate, simulate, size, solve, sweep
+from . import allocate, fit, measure, paper, rate, replay, simulate, size, solve, sweep
 from .compile_notice import announcing_compilation
 from .flags import with_flag_groups
 from .status import Status
@@ -18,7 +18,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _module in (solve, simulate, size, rate, allocate, sweep, paper):
+for _module in (solve, simulate, size, rate, allocate, sweep, measure, fit, replay, paper):
     _name = _module.__name__.rpartition(".")[2]
     app.command(_name, epilog=f"\b\nExample:\n  {_module.EXAMPLE}")(
         with_flag_groups(getattr(_module, _name))

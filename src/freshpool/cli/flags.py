@@ -6,6 +6,12 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
+from typer import Option
+
+
+def flag(metavar: str, help: str) -> Any:
+    return Option(metavar=metavar, help=help, show_default=False)
+
 
 def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Typer sees the fields of each dataclass parameter; the command gets the dataclass."""

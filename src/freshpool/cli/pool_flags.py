@@ -3,18 +3,14 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
 from ..model.result import source_index
 from ..planning.scenario import Scenario
 from ..planning.scenario_file import POOL_KEYS, BySource, Settings, read_settings
-
-
-def _flag(metavar: str, help: str) -> Any:
-    return Option(metavar=metavar, help=help, show_default=False)
-
+from .flags import flag
 
 Deadlines = Annotated[
     list[str] | None,
@@ -23,40 +19,40 @@ Deadlines = Annotated[
 Sources = Annotated[
     list[str] | None, Option(metavar="NAME", help="Report only this source. Repeatable.")
 ]
+Policies = Annotated[list[str] | None, flag("NP|PR|PS", "All three by default. Repeatable.")]
+Preempt = Annotated[
+    str | None, flag("own|any|priority", "Whom an arrival at a full pool may replace.")
+]
+Discarding = Annotated[
+    bool | None,
+    Option(
+        "--discard-obsolete/--keep-obsolete",
+        help="Whether a delivery frees the servers of its source's older updates.",
+        show_default=False,
+    ),
+]
 
 
 @dataclass
 class PoolFlags:
-    servers: Annotated[str | None, _flag("N", "A whole number, or inf (the default).")] = None
+    servers: Annotated[str | None, flag("N", "A whole number, or inf (the default).")] = None
     rate: Annotated[
         list[str] | None,
-        _flag("[NAME=]RATE", "A source's update rate: 16, 30Hz, camera=600/min. Repeatable."),
+        flag("[NAME=]RATE", "A source's update rate: 16, 30Hz, camera=600/min. Repeatable."),
     ] = None
-    service_rate: Annotated[str | None, _flag("RATE", "Exponential service; 1 by default.")] = None
-    service_time: Annotated[str | None, _flag("TIME", "Exponential service with this mean.")] = None
+    service_rate: Annotated[str | None, flag("RATE", "Exponential service; 1 by default.")] = None
+    service_time: Annotated[str | None, flag("TIME", "Exponential service with this mean.")] = None
     service: Annotated[
-        str | None, _flag("LAW", "A service law: erlang:k=4,mean=40ms or lognormal:mean=1,cv=0.5.")
+        str | None, flag("LAW", "A service law: erlang:k=4,mean=40ms or lognormal:mean=1,cv=0.5.")
     ] = None
-    policy: Annotated[list[str] | None, _flag("NP|PR|PS", "All three by default. Repeatable.")] = (
-        None
-    )
+    policy: Policies = None
     arrivals: Annotated[
-        str | None, _flag("KIND", "poisson (the default), periodic, or a law for the gaps.")
+        str | None, flag("KIND", "poisson (the default), periodic, or a law for the gaps.")
     ] = None
-    preempt: Annotated[
-        str | None, _flag("own|any|priority", "Whom an arrival at a full pool may replace.")
-    ] = None
-    discard_obsolete: Annotated[
-        bool | None,
-        Option(
-            "--discard-obsolete/--keep-obsolete",
-            help="Whether a delivery frees the servers of its source's older updates.",
-            show_default=False,
-        ),
-    ] = None
-
+    preempt: Preempt = None
+    discard_obsolete: Discarding = None
     scenario: Annotated[
-        Path | None, _flag("FILE", "A TOML file that describes the pool; flags override it.")
+        Path | None, flag("FILE", "A TOML file that describes the pool; flags override it.")
     ] = None
 
     def read(self, rates_needed: bool = True, **per_source: list[str] | None) -> Scenario:

@@ -18,6 +18,7 @@ class Line(NamedTuple):
     x: ArrayLike
     y: ArrayLike
     marked: bool = False
+    thin: bool = False
 
 
 class Rule(NamedTuple):

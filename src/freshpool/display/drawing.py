@@ -35,8 +35,8 @@ def draw(chart: Chart, ax: "Axes | None" = None) -> "Axes":
             ax.bar(centres, y, width, color=colour, label=label, zorder=2)
             continue
         ax.plot(
-            line.x, y, color=colour, linestyle=(0, dashes) if dashes else "-", linewidth=1.7,
-            marker="o" if line.marked else "", markersize=3.5, label=label,
+            line.x, y, color=colour, linestyle=(0, dashes) if dashes else "-", label=label,
+            linewidth=0.7 if line.thin else 1.7, marker="o" if line.marked else "", markersize=3.5,
         )  # fmt: skip
     if chart.log_x:
         ax.set_xscale("log")

@@ -39,6 +39,17 @@ def read_arrivals(written: Any) -> Any:
     return written if is_kind else read_law("arrivals", written, None)
 
 
+def read_policies(written: Any, preempt: str) -> list[str]:
+    """Those named, or else all that can preempt in this way."""
+    listed = written if isinstance(written, list) else [written]
+    named = [
+        checks.one_of("policy", part, POLICIES) for each in listed for part in str(each).split(",")
+    ]
+    return list(dict.fromkeys(named)) or [
+        name for name in POLICIES if name != "NP" or preempt == "own"
+    ]
+
+
 def read_epsilon(written: Any) -> float:
     return checks.fraction("epsilon", read_number(written))
 
@@ -66,16 +77,8 @@ class Scenario:
             "preempt": checks.one_of("preempt", written.get("preempt", "own"), PREEMPTIONS),
             "discard_obsolete": written.get("discard_obsolete", False),
         }
-        named = written.get("policy", [])
-        named = [
-            part
-            for each in (named if isinstance(named, list) else [named])
-            for part in str(each).split(",")
-        ]
-        self._policies_named = bool(named)
-        policies = named or [
-            name for name in POLICIES if name != "NP" or fields["preempt"] == "own"
-        ]
+        self._policies_named = bool(written.get("policy"))
+        policies = read_policies(written.get("policy", []), fields["preempt"])
         self.pools = list(dict.fromkeys(Pool(policy=policy, **fields) for policy in policies))
         self.pool = self.pools[0]
 

@@ -1,0 +1,102 @@
+"""Updates, with when they were generated and delivered."""
+
+import dataclasses
+import datetime
+from collections.abc import Iterator
+from fractions import Fraction
+
+import numpy as np
+
+from ..model.checks import Flags, Floats, Integers
+
+_EPOCH = datetime.datetime(1970, 1, 1)
+
+
+@dataclasses.dataclass(frozen=True)
+class Clock:
+    """Times are counted in ticks from `origin`, so that sums and ties of decimals are exact."""
+
+    origin: Fraction
+    tick: Fraction
+    zone: str | None = None
+    """For dates: "Z", or "" if the log does not say. None for plain numbers."""
+
+    def seconds(self, ticks: Floats) -> Floats:
+        seconds = ticks / float(self.tick.denominator)
+        return seconds if self.tick.numerator == 1 else seconds * self.tick.numerator
+
+    def label(self, seconds: float) -> str:
+        """A time since the origin, as the log would show it."""
+        if self.zone is None:
+            return f"{float(self.origin) + seconds:.12g} s"
+        moment = _EPOCH + datetime.timedelta(seconds=float(self.origin) + seconds)
+        return (moment + datetime.timedelta(microseconds=500)).isoformat(
+            " ", "milliseconds"
+        ) + self.zone
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Log:
+    """The updates in a log, in its own order. `read_log` makes one.
+
+    Attributes:
+        sources: The names of the sources, sorted. "0" if the log has no source column.
+        columns: The column that was used for each of generated, delivered, duration and source.
+        notes: What was guessed or assumed in reading.
+        warnings: What looks wrong.
+        dropped: How many invalid rows were left out.
+    """
+
+    sources: tuple[str, ...]
+    columns: dict[str, str]
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    dropped: int
+    _clock: Clock
+    _source: Integers
+    _generated: Floats
+    _finished: Floats
+    _failed: Flags | None  # rows that finished but were filtered out
+
+    @property
+    def origin(self) -> float:
+        """The time, in seconds on the log's own clock, from which its times are counted."""
+        return float(self._clock.origin)
+
+    @property
+    def generated(self) -> Floats:
+        """Seconds since `origin`. NaN only for an undelivered row that does not say."""
+        return self._clock.seconds(self._generated)
+
+    @property
+    def delivered(self) -> Floats:
+        """Seconds since `origin`; NaN for never."""
+        return self._clock.seconds(self._delivered)
+
+    @property
+    def source(self) -> Integers:
+        """Each row's position in `sources`."""
+        return self._source.copy()
+
+    @property
+    def _delivered(self) -> Floats:
+        return (
+            self._finished
+            if self._failed is None
+            else np.where(self._failed, np.nan, self._finished)
+        )
+
+    def _rows_by_source(self) -> Iterator[Integers]:
+        """Each source's rows, in order of generation. Those with no such time are left out."""
+        order = np.lexsort((self._finished, self._generated, self._source))
+        order = order[~np.isnan(self._generated[order])]
+        yield from np.split(
+            order, np.searchsorted(self._source[order], range(1, len(self.sources)))
+        )
+
+    def __len__(self) -> int:
+        return len(self._generated)
+
+    def __repr__(self) -> str:
+        size = f"{len(self):,} updates of {len(self.sources):,} source(s)"
+        return f"<Log: {size}. {' '.join(self.notes)}>"

@@ -1,0 +1,137 @@
+"""The laws of a measured age and peak age. They sort their teeth only when that is needed."""
+
+from abc import abstractmethod
+from functools import cached_property
+
+import numpy as np
+
+from ..model.checks import Floats
+from ..model.compiled import allocation_free
+from ..model.distribution import Cost, Distribution
+from ..model.piecewise import Piecewise
+from .log import Clock
+from .sawtooth import Staircase
+
+_POINTS_WITHOUT_SORTING = 4
+
+
+class _Observed(Distribution):
+    def __init__(self, stairs: Staircase, clock: Clock) -> None:
+        self._stairs, self._clock = stairs, clock
+
+    @abstractmethod
+    def _sorted(self) -> Piecewise: ...
+
+    @abstractmethod
+    def _tail(self, x: float) -> float: ...
+
+    @cached_property
+    def _law(self) -> Piecewise:
+        return self._sorted()
+
+    def _peaks(self) -> Floats:
+        return self._stairs.delivered[1:] - self._stairs.generated[:-1]
+
+    @cached_property
+    def _means(self) -> tuple[float, float]:
+        age, peak = self._clock.seconds(np.array(_means(*self._stairs[:2])))
+        return float(age), float(peak)
+
+    def _tails(self, x: float) -> tuple[float, float]:
+        tick = self._clock.tick
+        return _tails(*self._stairs[:2], float(tick.denominator), float(tick.numerator), x)
+
+    def support(self) -> tuple[float, float]:
+        """The least and the greatest age."""
+        return self._law.support()
+
+    def var(self) -> float:
+        """The variance."""
+        return self._law.var()
+
+    def _sf(self, x: Floats) -> Floats:
+        if len(x) <= _POINTS_WITHOUT_SORTING and "_law" not in vars(self):
+            return np.array([self._tail(each) for each in x])
+        return self._law._sf(x)
+
+    def _cdf(self, x: Floats) -> Floats:
+        return self._law._cdf(x)
+
+    def _pdf(self, x: Floats) -> Floats:
+        return self._law._pdf(x)
+
+    def _quantile(self, below: Floats, above: Floats) -> Floats:
+        return self._law._quantile(below, above)
+
+    def _integral(self, cost: Cost, low: float, high: float) -> float:
+        return self._law._integral(cost, low, high)
+
+
+class ObservedAge(_Observed):
+    def _sorted(self) -> Piecewise:
+        lows, highs = self._stairs.delivered[:-1] - self._stairs.generated[:-1], self._peaks()
+        lows.sort()
+        highs.sort()
+        edges, mass = np.empty(2 * len(lows)), np.empty(2 * len(lows))
+        count = _overlay(lows, highs, edges, mass)
+        del lows, highs
+        edges = self._clock.seconds(edges[: count + 1])
+        return Piecewise(edges[:-1], edges[1:], mass[:count])
+
+    def _tail(self, x: float) -> float:
+        return self._tails(x)[0]
+
+    def _moment(self, order: int) -> float:
+        return self._means[0] if order == 1 else self._law._moment(order)
+
+
+class ObservedPeakAge(_Observed):
+    def _sorted(self) -> Piecewise:
+        peaks = self._peaks()
+        peaks.sort()
+        firsts = np.flatnonzero(np.r_[True, peaks[1:] > peaks[:-1], True])
+        atoms = self._clock.seconds(peaks[firsts[:-1]])
+        return Piecewise(atoms, atoms, np.diff(firsts).astype(float))
+
+    def _tail(self, x: float) -> float:
+        return self._tails(x)[1]
+
+    def _moment(self, order: int) -> float:
+        return self._means[1] if order == 1 else self._law._moment(order)
+
+
+@allocation_free
+def _means(sent: Floats, done: Floats) -> tuple[float, float]:
+    area = peaks = 0.0
+    for n in range(len(sent) - 1):
+        high = done[n + 1] - sent[n]
+        area, peaks = area + (done[n + 1] - done[n]) * (done[n] - sent[n] + high), peaks + high
+    return area / 2 / (done[-1] - done[0]), peaks / (len(sent) - 1)
+
+
+@allocation_free
+def _tails(
+    sent: Floats, done: Floats, ticks: float, seconds: float, x: float
+) -> tuple[float, float]:
+    """The shares of time, and of peaks, over x. So many `ticks` make so many `seconds`."""
+    stale = peaks = 0.0
+    for n in range(len(sent) - 1):
+        high = (done[n + 1] - sent[n]) / ticks * seconds
+        stale += min(max(high - x, 0.0) * ticks / seconds, done[n + 1] - done[n])
+        peaks += high > x
+    return min(stale / (done[-1] - done[0]), 1.0), peaks / (len(sent) - 1)
+
+
+@allocation_free
+def _overlay(lows: Floats, highs: Floats, edges: Floats, mass: Floats) -> int:
+    """The time spent between each two neighbouring ages, from the teeth's sorted ends."""
+    begun = ended = count = 0
+    edges[0] = lows[0]
+    while ended < len(highs):
+        begins = begun < len(lows) and lows[begun] <= highs[ended]
+        age = lows[begun] if begins else highs[ended]
+        if age > edges[count]:
+            mass[count], edges[count + 1] = (age - edges[count]) * (begun - ended), age
+            count += 1
+        begun, ended = begun + begins, ended + (not begins)
+    return count

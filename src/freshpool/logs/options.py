@@ -1,0 +1,25 @@
+"""How a log is to be read."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+TIME_ROLES = ("generated", "delivered", "duration")
+ROLES = (*TIME_ROLES, "source")
+
+Where = str | Sequence[str] | Mapping[str, Any] | None
+
+
+@dataclass(frozen=True)
+class Options:
+    """As the arguments of `read_log`. `named` has the columns that were named, by role."""
+
+    named: Mapping[str, str]
+    where: Where = None
+    time_unit: str | None = None
+    duration_unit: str | None = None
+    day_first: bool | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    drop_invalid: bool = False

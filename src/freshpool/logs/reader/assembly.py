@@ -1,0 +1,99 @@
+"""From a sheet to a `Log`: pick the columns, read them, and check every row."""
+
+import dataclasses
+
+import numpy as np
+
+from ...model.checks import Flags
+from ...model.errors import InvalidInput
+from ..log import Log
+from ..options import Options
+from . import rows
+from .cells import tidied, typed
+from .clocks import clock_warnings, on_one_clock, with_units
+from .labels import NO_NAME, coded, conditions_of
+from .names import position, roles_of
+from .opening import parsing
+from .rows import FILLER, SOUND
+from .sheet import Sheet, no_rows
+
+
+def log_of(sheet: Sheet, options: Options) -> Log:
+    if not sheet.names:
+        raise no_rows()
+    roles = roles_of(sheet.names, options.named, sheet.has_header)
+    names = {role: sheet.names[n] for role, n in roles.items()}
+    source = roles.pop("source", None)
+    conditions = {
+        each: position(sheet.names, each.column, "the filter")
+        for each in conditions_of(options.where)
+    }
+    with parsing():
+        read = sheet.read(
+            list(roles.values()), [n for n in (*conditions.values(), source) if n is not None]
+        )
+        cells = {role: tidied(read[n]) for role, n in roles.items()}
+        if all(column.null_count() == len(column) for column in cells.values()):
+            raise no_rows()
+        columns, notes = typed(cells, options, sheet.decimal_hint)
+        timed = with_units(columns, names, options)
+        sources, codes = (
+            (["0"], np.zeros(len(read[min(read)]), np.uint32))
+            if source is None
+            else coded(read[source])
+        )
+        passed = [condition.holds(read[n]) for condition, n in conditions.items()]
+
+    clock, generated, finished = on_one_clock(timed)
+    warnings = clock_warnings(timed, clock, generated, finished)
+    states = rows.states_by_time(generated, finished, rows.LONGEST_DELAY / float(clock.tick))
+    rows.mark_unread(states, cells, columns, names)
+    if "generated" not in roles:
+        is_named = np.array([name[:1] not in ("", "#") for name in sources])[codes]
+        rows.mark_lost(states, cells, is_named & (source is not None))
+    failed = ~np.logical_and.reduce(passed) if passed else None
+    if failed is not None:
+        # What a failed row says of its end need not make sense.
+        excused = failed & (states > FILLER) & np.isfinite(generated)
+        states[excused], finished[excused] = SOUND, np.nan
+        count = np.count_nonzero(failed & (states == SOUND))
+        notes.append(
+            f"{count:,} rows fail {' or '.join(map(str, conditions))}, and count as undelivered."
+        )
+    faulty = np.flatnonzero(states > FILLER)
+    if faulty.size and not options.drop_invalid:
+        raise rows.fault(sheet, states, faulty, {names[role]: read[n] for role, n in roles.items()})
+    if faulty.size:
+        warnings.append(
+            f"{faulty.size:,} invalid row(s) were dropped, the first at "
+            f"{sheet.place(int(faulty[0]))}."
+        )
+
+    def described(role: str) -> str:
+        guessed = [] if role in options.named else ["guessed"]
+        remarks = "; ".join(guessed + ([timed[role].told] if role in timed else []))
+        return f"{role} is {names[role]!r}" + (f" ({remarks})" if remarks else "")
+
+    notes = [f"Columns: {', '.join(map(described, names))}.", *notes, *sheet.notes]
+    log = Log(
+        tuple(name or NO_NAME for name in sources), names, tuple(notes), tuple(warnings),
+        faulty.size, clock, codes, generated, finished, failed,
+    )  # fmt: skip
+    return _only(log, states == SOUND) if states.any() else log
+
+
+def _only(log: Log, kept: Flags) -> Log:
+    if not kept.any():
+        raise InvalidInput(
+            "every row of the log is invalid: check which column is which, and their units"
+        )
+    codes = log._source[kept]
+    present = np.bincount(codes, minlength=len(log.sources)) > 0
+    return dataclasses.replace(
+        log,
+        sources=tuple(name for name, held in zip(log.sources, present, strict=True) if held),
+        _source=(present.cumsum() - 1).astype(np.uint32)[codes],
+        _generated=log._generated[kept],
+        _finished=log._finished[kept],
+        _failed=None if log._failed is None else log._failed[kept],
+    )

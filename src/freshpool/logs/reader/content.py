@@ -1,0 +1,99 @@
+"""A log's bytes: unpacked, and as UTF-8 if they are text. A plain file stays on disk."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import sys
+import zipfile
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from ...model.errors import InvalidInput
+from ...model.text import FALLBACK, encoding_of
+
+HEAD_BYTES = 2**18
+_FELL_BACK = "The log is not UTF-8, and was read as Windows-1252; see --encoding."
+_UNPACKERS: dict[bytes, Callable[[bytes], bytes]] = {
+    b"\x1f\x8b": gzip.decompress,
+    b"BZh91AY": bz2.decompress,
+    b"\xfd7zXZ": lzma.decompress,
+}
+
+
+class Content:
+    data: Path | bytes
+
+    def __init__(self, origin: Any) -> None:
+        self.notes: list[str] = []
+        try:
+            self._set(_bytes_or_file(origin))
+            for magic, unpack in _UNPACKERS.items():
+                if self.head.startswith(magic):
+                    self.rewrite(unpack)
+            if self.head.startswith(b"PK\x03\x04"):
+                self.rewrite(_lone_member)
+        except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+            reason = getattr(error, "strerror", None) or f"it is damaged or cut short ({error})"
+            raise InvalidInput(f"cannot read the log {str(origin)!r:.200}: {reason}") from None
+
+    def _set(self, data: Path | bytes) -> None:
+        self.data = data
+        with data.open("rb") if isinstance(data, Path) else io.BytesIO(data) as file:
+            self.head = file.read(HEAD_BYTES)
+
+    def whole(self) -> bytes:
+        return self.data.read_bytes() if isinstance(self.data, Path) else self.data
+
+    def rewrite(self, change: Callable[[bytes], bytes]) -> None:
+        self._set(change(self.whole()))
+
+    def decode(self, encoding: str | None) -> None:
+        chosen = encoding or encoding_of(self.head)
+        try:
+            if codecs.lookup(chosen).name != "utf-8" or encoding:
+                errors = "replace" if chosen == FALLBACK else "strict"
+                self.rewrite(lambda text: text.decode(chosen, errors).lstrip("\ufeff").encode())
+        except LookupError:
+            raise InvalidInput(
+                f"unknown encoding {encoding!r}: use a name such as cp1251"
+            ) from None
+        except UnicodeError as error:
+            raise InvalidInput(
+                f"the log is not {chosen} text ({error}); give its --encoding"
+            ) from None
+        if chosen == FALLBACK and not encoding:
+            self.notes.append(_FELL_BACK)
+
+    def check_encoding(self) -> None:
+        """The head may have been plain ASCII, with the first accent far down."""
+        try:
+            self.whole().decode()
+        except UnicodeDecodeError:
+            self.decode(FALLBACK)
+            self.notes.append(_FELL_BACK)
+
+
+def _bytes_or_file(origin: Any) -> Path | bytes:
+    if isinstance(origin, str) and origin == "-":
+        if sys.stdin is None or sys.stdin.isatty():
+            raise InvalidInput("nothing is piped to standard input: name a log file")
+        origin = getattr(sys.stdin, "buffer", sys.stdin)
+    if hasattr(origin, "read"):
+        origin = origin.read()
+        return origin.encode() if isinstance(origin, str) else origin
+    if isinstance(origin, bytes):
+        return origin
+    path = Path(origin).expanduser()
+    # A pipe can be read only once.
+    return path.resolve() if path.is_file() else path.read_bytes()
+
+
+def _lone_member(data: bytes) -> bytes:
+    """An archive of one file is that file. A workbook has many."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        names = archive.namelist()
+        return archive.read(names[0]) if len(names) == 1 else data

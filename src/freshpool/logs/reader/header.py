@@ -1,0 +1,58 @@
+"""Finding a table's header, under whatever titles and comments stand above it."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from .names import is_telling
+from .sheet import is_datum
+
+MOST_LINES_ABOVE = 200
+COMMENT_STARTS = ("#", "//", "%")
+_ROWS_WEIGHED = 30
+
+
+class Header(NamedTuple):
+    """The greater of two is the likelier."""
+
+    merit: tuple[float, ...]
+    first_row: int
+    names: list[str] | None
+    """None if the data starts with no header."""
+
+
+def is_filler(cells: Sequence[str]) -> bool:
+    """Whether a row is empty, or a comment."""
+    if cells and cells[0].lstrip().startswith(COMMENT_STARTS):
+        return sum(map(is_datum, cells[1:])) < 2
+    return not any(cell.strip() for cell in cells)
+
+
+def filled_width(cells: Sequence[str]) -> int:
+    return max((n + 1 for n, cell in enumerate(cells) if cell.strip()), default=0)
+
+
+def likeliest_header(rows: Sequence[Sequence[str]], wanted: Sequence[str]) -> Header | None:
+    """A header has telling names and no data, and is followed by data as wide as itself."""
+    body = [n for n, cells in enumerate(rows) if not is_filler(cells)]
+    with_data = {n for n in body if any(map(is_datum, rows[n]))}
+    found = []
+    for n, cells in enumerate(rows[:MOST_LINES_ABOVE]):
+        width, below = filled_width(cells), [k for k in body if k > n][:_ROWS_WEIGHED]
+        if width < 2 or (
+            n in with_data and n != min(with_data) and sum(map(is_datum, cells)) * 3 > width
+        ):
+            continue
+        fitting = [k in with_data and filled_width(rows[k]) <= width <= len(rows[k]) for k in below]
+        leads_data = bool(below) and below[0] in with_data
+        shape = (sum(fitting) / max(len(fitting), 1), leads_data)
+        names = [cell.strip() for cell in cells[:width]]
+        names[0] = names[0].lstrip("#%/ ")
+        telling = min(sum(not is_datum(name) and is_telling(name, wanted) for name in names), 2)
+        is_data = sum(map(is_datum, cells)) >= 2 and telling < 2
+        if is_data and n in with_data and n == min(with_data) and all(fitting[:1]):
+            found.append(Header((0.5, shape[0] if below else 1, False, width), n, None))
+        elif not is_data:
+            plausible = shape[0] > 0.5 and leads_data and (n not in with_data or telling == 2)
+            merit = (telling // 2 * (1 + (leads_data or not below)) + plausible, *shape, width)
+            found.append(Header(merit, n + 1, names))
+    return max(found, key=lambda header: header.merit, default=None)

@@ -1,0 +1,84 @@
+"""Columns of names: the source of each row, and the conditions that it must meet."""
+
+import operator
+import re
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from ...model.checks import Flags, Integers
+from ...model.errors import InvalidInput
+from ...model.files import FORMULA_STARTS
+from ..options import Where
+
+NO_NAME = "(unnamed)"
+_ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+_TRUTHS = {"true": "1", "false": "0"}
+
+
+def coded(column: pl.Series) -> tuple[list[str], Integers]:
+    """The distinct texts of a column, trimmed and in natural order, and each row's number."""
+    if column.dtype != pl.Categorical:
+        if column.dtype.is_float():
+            column = column.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
+        column = column.cast(pl.String).cast(pl.Categorical)
+    seen = column.unique().drop_nulls()
+    texts = [_unescaped(text.strip()) for text in seen.cast(pl.String)]
+    names = sorted({*texts, *[""] * column.has_nulls()}, key=_naturally)
+    number = {name: n for n, name in enumerate(names)}
+    codes = seen.to_physical().to_numpy()
+    table = np.full(codes.max(initial=0) + 2, number.get("", 0), dtype=np.uint32)
+    table[codes] = [number[text] for text in texts]
+    physical = column.to_physical().fill_null(len(table) - 1)
+    return names, np.concatenate([table[chunk.to_numpy()] for chunk in physical.get_chunks()])
+
+
+def _unescaped(text: str) -> str:
+    """Undoes the apostrophe that keeps a name from being a spreadsheet formula."""
+    return text[1:] if text[:1] == "'" and text[1:].startswith(FORMULA_STARTS) else text
+
+
+def _naturally(name: str) -> tuple[list[str], str]:
+    return [part.zfill(30) if part.isdigit() else part for part in re.split(r"(\d+)", name)], name
+
+
+class Condition(NamedTuple):
+    column: str
+    relation: str
+    value: str
+
+    def holds(self, column: pl.Series) -> Flags:
+        texts, codes = coded(column)
+        return np.array([self._holds_for(text) for text in texts])[codes]
+
+    def _holds_for(self, text: str) -> bool:
+        own, wanted = _number(text), _number(self.value)
+        if self.relation in _ORDERS:
+            return _ORDERS[self.relation](own, wanted)
+        return (own == wanted or text.casefold() == self.value.casefold()) != (
+            self.relation == "!="
+        )
+
+    def __str__(self) -> str:
+        return "".join(self)
+
+
+def _number(text: str) -> float:
+    try:
+        return float(_TRUTHS.get(text.lower(), text))
+    except ValueError:
+        return np.nan
+
+
+def conditions_of(where: Where) -> list[Condition]:
+    if isinstance(where, Mapping):
+        return [Condition(str(name), "=", str(value)) for name, value in where.items()]
+    conditions = []
+    for text in [where] if isinstance(where, str) else where or []:
+        match = re.fullmatch(r"\s*(.+?)\s*(!=|<=|>=|==?|<|>)\s*(.*?)\s*", str(text))
+        if not match or (match[2] in _ORDERS and np.isnan(_number(match[3]))):
+            raise InvalidInput(f"a filter reads like success=true or status<400, not {text!r}")
+        conditions.append(Condition(*match.groups()))
+    return conditions

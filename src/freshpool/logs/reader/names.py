@@ -1,0 +1,118 @@
+"""Which column is which, and what unit a column's name gives."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+from ...model import checks
+from ...model.errors import InvalidInput
+from ...model.units import SECONDS_IN
+from ..options import ROLES, TIME_ROLES
+
+_PLAIN_NAMES = {
+    "generated": "generated generation gen sent send created creation start started begin pub "
+    "publish published tx emitted capture captured produced submit submitted issued",
+    "delivered": "delivered delivery received receive reception recv rx done end ended finish "
+    "finished completed completion sub stop",
+    "duration": "duration elapsed delay latency service processing took",
+    "source": "source src device sensor camera stream sender",
+}
+_FILLERS = dict.fromkeys(TIME_ROLES, r"(?:timestamp|datetime|time|stamp|ts|at|t|utc|epoch)*") | {
+    "source": r"(?:id|name)?"
+}
+_BARE_TIMES = ("timestamp", "datetime", "time", "ts", "t")
+_JMETER = {"timestamp", "elapsed", "label", "responsecode"}
+_BRACKETED = re.compile(r"(.*?)[(\[]\s*(?:in |epoch |unix )?(\w+)\s*[)\]]\s*", re.DOTALL)
+_TRAILING = re.compile(
+    r"(.*?)(?:[\s_./,-]+(?:in[\s_])?|(?<=[a-z])(?=[A-Z]))([^\W\d_]+)\s*", re.DOTALL
+)
+
+
+def split_unit(name: str) -> tuple[str, str | None]:
+    """`delay(ms)` as `delay` and `ms`."""
+    if (match := _BRACKETED.fullmatch(name)) and match[2].lower() in SECONDS_IN:
+        return match[1], match[2].lower()
+    # Without brackets, `min`, `h` or `day` more likely mean something else.
+    match = _TRAILING.fullmatch(name)
+    word = match[2].lower() if match else ""
+    if match and word in SECONDS_IN and (SECONDS_IN[word] <= 1 or word in ("minutes", "hours")):
+        return match[1], word
+    return name, None
+
+
+def _spaceless(name: str) -> str:
+    return "".join(name.casefold().split())
+
+
+def _stem(name: str) -> str:
+    return re.sub(r"[\W_]", "", split_unit(name)[0].casefold())
+
+
+def _suits(role: str, name: str) -> bool:
+    words, filler = _PLAIN_NAMES[role].replace(" ", "|"), _FILLERS[role]
+    return bool(re.fullmatch(f"{filler}(?:{words}){filler}", _stem(name)))
+
+
+def is_telling(name: str, wanted: Sequence[str]) -> bool:
+    """Whether a cell is one of the `wanted` names, or a plain name for a time."""
+    plain = _stem(name) in _BARE_TIMES or any(_suits(role, name) for role in TIME_ROLES)
+    return plain or bool(matches(list(wanted), name))
+
+
+def matches(names: Sequence[str], wanted: str) -> list[int]:
+    """The positions of the names that are the most like `wanted`."""
+    for form in (str, _spaceless, _stem):
+        if found := [n for n, name in enumerate(names) if form(name) == form(wanted) != ""]:
+            return found
+    return []
+
+
+def position(names: Sequence[str], wanted: str, use: str) -> int:
+    found = matches(names, wanted)
+    if not found:
+        raise checks.unknown(f"column for {use},", wanted, names)
+    if len(found) > 1:
+        raise InvalidInput(
+            f"{wanted!r} is ambiguous, as {len(found)} columns match it: rename one, or spell it "
+            f"exactly. The columns are {checks.listed(names)}"
+        )
+    return found[0]
+
+
+def roles_of(names: Sequence[str], named: Mapping[str, str], has_header: bool) -> dict[str, int]:
+    """The position of two of the time columns, and of the source's if there is one."""
+    chosen = {role: position(names, name, role) for role, name in named.items() if name}
+    if len(set(chosen.values())) < len(chosen):
+        raise InvalidInput("one column is named for two uses: name a different one for each")
+    if not has_header and not chosen and len(names) == 2:
+        return {"generated": 0, "delivered": 1}
+    free = {n: name for n, name in enumerate(names) if n not in chosen.values()}
+    found = {role: [n for n, name in free.items() if _suits(role, name)] for role in ROLES}
+    found["generated"] = found["generated"] or [n for n in free if _stem(free[n]) in _BARE_TIMES]
+    if set(map(_stem, names)) >= _JMETER:
+        found["duration"] = [n for n in found["duration"] if _stem(names[n]) == "elapsed"]
+    for role in ROLES:
+        is_settled = role != "source" and len(chosen.keys() & TIME_ROLES) >= 2
+        options = [n for n in found[role] if _stem(names[n]) == role] or found[role]
+        if role in named or is_settled or not options:
+            continue
+        if len(options) > 1:
+            raise InvalidInput(
+                f"the {role} column is ambiguous: it could be "
+                f"{checks.listed(names[n] for n in options)}. "
+                f"Name it with {flag_of(role)}. The columns are {checks.listed(names)}"
+            )
+        chosen[role] = options[0]
+    if len(chosen.keys() & TIME_ROLES) < 2:
+        lacking = [flag_of(role) for role in TIME_ROLES if role not in chosen]
+        raise InvalidInput(
+            "a log needs two of the columns generated, delivered and duration: name "
+            f"{'one' if len(lacking) == 2 else 'two'} with {' or '.join(lacking)}. The columns are "
+            f"{checks.listed(names)}{'' if has_header else ', as there is no header'}"
+        )
+    if chosen.keys() >= set(TIME_ROLES):
+        del chosen["duration"]
+    return {role: chosen[role] for role in ROLES if role in chosen}
+
+
+def flag_of(role: str) -> str:
+    return "--source-column" if role == "source" else f"--{role}"

@@ -1,0 +1,80 @@
+"""What each row is: an update, a filler such as a comment, or at fault."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import polars as pl
+
+from ...model.checks import Flags, Floats, Integers
+from ...model.compiled import compiled
+from ...model.errors import InvalidInput
+from .header import COMMENT_STARTS
+from .sheet import Sheet
+
+SOUND, FILLER, UNREADABLE, UNSTAMPED, BACKWARD, ABSURD = range(6)
+LONGEST_DELAY = 3e8  # seconds: about ten years
+_FAULTS = {
+    UNREADABLE: "has a time that cannot be read as the rest of its column is",
+    UNSTAMPED: "does not say when it was generated",
+    BACKWARD: "is delivered before it is generated",
+    ABSURD: "takes over nine years, so its times are in different units or on different clocks",
+}
+
+
+@compiled
+def states_by_time(generated: Floats, finished: Floats, longest: float) -> Integers:
+    states = np.zeros(len(generated), dtype=np.int8)
+    for n in range(len(states)):
+        delay = finished[n] - generated[n]
+        if 0 <= delay <= longest:
+            continue
+        if abs(generated[n]) > 1e150 or abs(finished[n]) > 1e150:
+            states[n] = UNREADABLE
+        elif np.isnan(generated[n]):
+            states[n] = FILLER if np.isnan(finished[n]) else UNSTAMPED
+        elif not np.isnan(delay):
+            states[n] = ABSURD if delay > 0 else BACKWARD
+    return states
+
+
+def mark_unread(
+    states: Integers,
+    cells: Mapping[str, pl.Series],
+    columns: Mapping[str, pl.Series],
+    names: Mapping[str, str],
+) -> None:
+    if "generated" in cells and "duration" in cells and cells["generated"].has_nulls():
+        states[(cells["generated"].is_null() & cells["duration"].is_not_null()).to_numpy()] = (
+            UNSTAMPED
+        )
+    spoilt = [role for role in cells if columns[role].null_count() > cells[role].null_count()]
+    for role in spoilt:
+        states[(columns[role].is_null() & cells[role].is_not_null()).to_numpy()] = UNREADABLE
+    # Comments, and the header again where two files were joined.
+    for role in spoilt:
+        texts = cells[role]
+        is_remark = (texts == names[role]) | texts.str.contains(f"^(?:{'|'.join(COMMENT_STARTS)})")
+        states[is_remark.fill_null(False).to_numpy() & _timeless(columns)] = FILLER
+
+
+def _timeless(columns: Mapping[str, pl.Series]) -> Flags:
+    return np.logical_and.reduce([column.is_null().to_numpy() for column in columns.values()])
+
+
+def fault(
+    sheet: Sheet, states: Integers, faulty: Integers, read: Mapping[str, pl.Series]
+) -> InvalidInput:
+    row = int(faulty[0])
+    values = ", ".join(f"{name} = {column[row]!s:.60}" for name, column in read.items())
+    more = f", and {faulty.size - 1:,} more rows are invalid" if faulty.size > 1 else ""
+    return InvalidInput(
+        f"{sheet.place(row)} {_FAULTS[states[row]]} ({values}){more}. Correct the log, or leave "
+        "such rows out with --drop-invalid"
+    )
+
+
+def mark_lost(states: Integers, cells: Mapping[str, pl.Series], is_named: Flags) -> None:
+    """With no generated column, a lost update has no time; any other cell shows that it was one."""
+    says_something = (cells["delivered"].is_not_null() ^ cells["duration"].is_not_null()).to_numpy()
+    is_blank = (cells["delivered"].is_null() & cells["duration"].is_null()).to_numpy()
+    states[(states == FILLER) & (says_something | (is_blank & is_named))] = SOUND
