@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test bench refresh-docs
+.PHONY: demo test browser chromium package docs bench refresh-docs
 
 demo: .venv/.installed
 	$(BIN)/freshpool solve --servers 8 --rate 16 --deadline 3
@@ -12,6 +12,20 @@ test: .venv/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/pytest -q -n 2 --dist worksteal
+
+browser: .venv/.installed-dev chromium
+	$(BIN)/pytest -q tests/browser
+
+chromium:
+	@command -v "$${CHROMIUM:-chromium}" || command -v chromium-browser || command -v google-chrome \
+	|| { as_root=$$([ "$$(id -u)" = 0 ] || echo sudo); $$as_root apt-get update -qq \
+	&& $$as_root apt-get install -qq --yes --no-install-recommends chromium >/dev/null; }
+
+package: .venv/.installed-dev
+	$(BIN)/pytest -q tests/package
+
+docs: .venv/.installed-dev
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 bench: .venv/.installed-dev
 	$(BIN)/python -m benchmarks $(ONLY)
@@ -27,5 +41,5 @@ $(BIN)/pip:
 	touch $@
 
 .venv/.installed-dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[dev]'
+	$(BIN)/pip install --quiet --no-compile --editable '.[dev]'
 	touch $@ .venv/.installed

@@ -1,4 +1,4 @@
-"""Reading and measuring a log, beside Polars reading just the same columns."""
+"""Reading and measuring a log, beside Polars reading just the same columns, dates as text."""
 
 import tempfile
 from functools import partial
@@ -34,6 +34,7 @@ FORMS = {
     "Epoch µs": lambda frame: frame,
     "Decimal seconds": lambda frame: frame.with_columns((TIMES - 1.7e15) / np.pi / 1e6),
     "ISO 8601": lambda frame: frame.with_columns(TIMES.cast(pl.Datetime("us", "UTC"))),
+    "Epoch µs, one source": lambda frame: frame.with_columns(source=pl.lit("camera")),
     "Epoch µs, shuffled": lambda frame: frame.sample(fraction=1, shuffle=True, seed=1),
 }
 
@@ -55,7 +56,7 @@ def main():
         path = Path(folder) / "log.csv"
         for name, rows in [("Epoch µs", 10**6), *((name, 10**7) for name in FORMS)]:
             FORMS[name](_frame(rows)).write_csv(path)
-            peer = partial(pl.read_csv, path, columns=COLUMNS, try_parse_dates=True)
+            peer = partial(pl.read_csv, path, columns=COLUMNS)
             theirs, mine, full = best_times(
                 peer, partial(ours, path), partial(with_quantiles, path), least=2
             )

@@ -14,7 +14,7 @@ import pytest
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(
-    r"^```(console|pycon|toml title=\"[\w.]+\")\n(.*?)^```$", re.DOTALL | re.MULTILINE
+    r"^```(sh|console|pycon|toml title=\"[\w.]+\")\n(.*?)^```$", re.DOTALL | re.MULTILINE
 )
 COMMAND = re.compile(r"^\$ freshpool ((?:.*\\\n)*.*)\n", re.MULTILINE)
 
@@ -42,6 +42,9 @@ def test_examples(page, command, monkeypatch, capsys):
         kind, body = block.groups()
         if kind == "console":
             body = "".join(map(transcript, COMMAND.finditer(body)))
+        elif kind == "sh":
+            for line in re.findall(r"^freshpool (.*)", body, re.MULTILINE):
+                assert command(line).status == 0
         elif kind == "pycon":
             body = "".join(map(session, doctest.DocTestParser().get_examples(body)))
         else:

@@ -1,5 +1,6 @@
 """The `freshpool` command. Each subcommand has a file, in which it parses, calls and prints."""
 
+import gc
 import sys
 from collections.abc import Sequence
 from typing import Annotated
@@ -8,7 +9,7 @@ import typer
 
 from ..model.errors import FreshpoolError, Infeasible, NotSolvable
 from ..model.table import printable
-from . import allocate, fit, measure, paper, rate, replay, simulate, size, solve, sweep
+from . import allocate, fit, invocation, measure, paper, rate, replay, simulate, size, solve, sweep
 from .compile_notice import announcing_compilation
 from .flags import with_flag_groups
 from .status import Status
@@ -27,9 +28,7 @@ for _module in (solve, simulate, size, rate, allocate, sweep, measure, fit, repl
 
 def _print_version(asked: bool) -> None:
     if asked:
-        from importlib.metadata import version
-
-        print(f"freshpool {version('freshpool')}")
+        print(f"freshpool {invocation.version()}")
         raise typer.Exit
 
 
@@ -60,12 +59,18 @@ def _fail(message: str, status: Status) -> int:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    words = _with_csv_default(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    invocation.TYPED.set(sys.argv[1:] if arguments is None else arguments)
+    words = _with_csv_default(invocation.TYPED.get()) or ["--help"]
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with announcing_compilation():
             return int(app(words, prog_name="freshpool", standalone_mode=False) or Status.DONE)
+    except SystemExit as ending:
+        # Typer exits with 1 when help goes into a closed pipe; here that means a failed check.
+        if not isinstance(ending.__context__, BrokenPipeError):
+            raise
+        return int(Status.DONE)
     except typer.TyperException as error:
         return _fail(error.format_message(), Status.INVALID_INPUT)
     except Infeasible as error:
@@ -76,3 +81,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _fail("there is not enough memory for this; try a smaller size", Status.NOT_SOLVABLE)
     except FreshpoolError as error:
         return _fail(str(error), Status.INVALID_INPUT)
+
+
+def run() -> int:
+    """`main`, in a process of its own. Collecting modules' objects would slow start and exit."""
+    gc.freeze()
+    gc.set_threshold(200_000)
+    try:
+        return main()
+    finally:
+        gc.freeze()

@@ -4,9 +4,11 @@ import csv
 import json
 import math
 import os
+import shlex
 import sys
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, TextIO
 
@@ -15,10 +17,12 @@ from typer import Option
 
 from ..display import drawing, terminal
 from ..display.answer import Answer
+from ..display.report import REPORT_SUFFIXES, save_report
 from ..model.errors import InvalidInput
 from ..model.files import check_writable, replacing, spreadsheet_text
 from ..model.table import printable
 from ..model.units import Units
+from .invocation import TYPED, version
 
 STANDARD_OUTPUT = Path("-")
 
@@ -41,6 +45,9 @@ class Output:
         Path | None,
         Option(metavar="FILE", help="Save a plot: .png, .svg or .pdf."),
     ] = None
+    report: Annotated[
+        Path | None, Option(metavar="FILE", help="Save one self-contained page: .html.")
+    ] = None
 
     def __post_init__(self) -> None:
         if self.csv_path == STANDARD_OUTPUT and self.as_json:
@@ -49,8 +56,13 @@ class Output:
             check_writable(str(self.csv_path))
         if self.plot:
             check_writable(self.plot, drawing.PLOT_SUFFIXES)
+        if self.report:
+            check_writable(self.report, REPORT_SUFFIXES)
 
     def emit(self, answer: Answer, units: Units) -> None:
+        answer.charts = cache(answer.charts)
+        if self.report:
+            save_report(answer, shlex.join(["freshpool", *TYPED.get()]), version(), self.report)
         if self.plot:
             drawing.save(answer.charts(), self.plot)
         if self.csv_path and self.csv_path != STANDARD_OUTPUT:

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ..model.table import Table
+from ..model.table import MOST_ROWS, Table
 from ..model.units import Units, number
 from ..planning.allocation import Allocation
 from .ages import source_label
 from .answer import Answer
 from .chart import Chart, Line, with_unit
-from .plans import MOST_ROWS, cell, failures, outcome_records
+from .plans import cell, failures, outcome_records
 from .pools import POLICY_KEY, pool_data, pool_sentence
 
 _GOALS = {

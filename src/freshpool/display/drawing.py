@@ -2,12 +2,14 @@
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..model.errors import InvalidInput
 from ..model.files import PathLike, replacing
 from ..model.table import printable
 from .chart import Chart, bar_places, style_of
@@ -46,8 +48,10 @@ def draw(chart: Chart, ax: "Axes | None" = None) -> "Axes":
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     if chart.x_names:
         names = list(map(printable, chart.x_names))
-        slant: dict[str, Any] = {"rotation": 25, "ha": "right"} if sum(map(len, names)) > 50 else {}
+        crowded = max(map(len, names)) * len(names) > 45
+        slant: dict[str, Any] = {"rotation": 25, "ha": "right"} if crowded else {}
         ax.set_xticks(range(len(names)), names, parse_math=False, **slant)
+        ax.margins(y=0.35)  # room for the legend
     _draw_rules(chart, ax)
     if chart.y_floor is not None and ax.get_yscale() == "log":
         ax.set_ylim(chart.y_floor, 2)
@@ -98,16 +102,25 @@ def _draw_legend(ax: "Axes") -> None:
         text.set(text=line.get_label(), parse_math=False)
 
 
+@contextmanager
+def any_glyphs() -> Iterator[None]:
+    """A name may be in a script that the font lacks, or too long to lay out; it is still drawn."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from|constrained_layout not applied")
+        yield
+
+
 def save(charts: Sequence[Chart], path: PathLike) -> None:
     """One figure with a panel for each chart, in the format that the name of `path` gives."""
     from matplotlib.figure import Figure
 
+    if not charts:
+        raise InvalidInput("there is nothing to plot: no source has an age")
     columns = 2 if len(charts) == 4 else min(len(charts), 3)
     rows = math.ceil(len(charts) / columns)
     width = 6.8 if columns == 1 else 5.0 * columns
     figure = Figure(figsize=(width, 4.2 * rows), layout="constrained")
     for position, chart in enumerate(charts, start=1):
         draw(chart, figure.add_subplot(rows, columns, position))
-    with replacing(path) as scratch, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
+    with replacing(path) as scratch, any_glyphs():
         figure.savefig(scratch, format=Path(path).suffix[1:].lower(), dpi=130)

@@ -5,13 +5,13 @@ from typing import Any
 
 from ..logs.fitting import FittedPool, SourceFit
 from ..model.distribution import Distribution
-from ..model.table import Table
+from ..model.table import MOST_ROWS, Table
 from ..model.units import number
 from . import ages
 from .ages import MOST_SOURCES_SHOWN, Figures
 from .answer import Answer
 from .chart import Chart
-from .measured import MOST_ROWS, SECONDS, Deadlines, age_cells, log_data, share_over
+from .measured import SECONDS, Deadlines, age_cells, log_data, share_over
 from .pools import counted, pool_data, pool_sentence
 from .tails import tail_chart
 
@@ -40,7 +40,7 @@ def fit_answer(fitted: FittedPool, deadlines: Deadlines) -> Answer:
     ]
     notes = [
         pool_sentence(fitted, SECONDS),
-        f"At most {counted(fitted.most_in_service, 'update')} were in service at once.",
+        f"The most updates in service at once: {fitted.most_in_service:,}.",
     ]
     if fitted.servers == float("inf") and len(figures) > 1:
         notes.append("Each source is predicted from its own durations; the pool has those of all.")

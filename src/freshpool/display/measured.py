@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..logs.measurement import Measurement
-from ..model.table import Table
+from ..model.table import MOST_ROWS, Table
 from ..model.units import Units
 from . import ages
 from .ages import MOST_SOURCES_SHOWN, Figures
@@ -15,7 +15,6 @@ from .chart import Chart, Line, Rule, with_unit
 from .tails import tail_chart
 
 SECONDS = Units(seconds=True)
-MOST_ROWS = 40
 _MOST_TEETH, _EPISODES = 1000, 5
 
 Deadlines = Mapping[str, Sequence[float]]

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..model.errors import Infeasible, NotSolvable
 from ..model.pool import Pool
-from ..model.table import Table
+from ..model.table import MOST_ROWS, Table
 from ..model.units import Units, number
 from ..planning.rates import RatePlan
 from ..planning.servers import ServerPlan
@@ -19,7 +19,6 @@ from .answer import Answer
 from .chart import Chart, Line, Rule, with_unit
 from .pools import POLICY_KEY, counted, pool_data, pool_sentence
 
-MOST_ROWS = 40
 _SIZES_DRAWN = 16
 
 

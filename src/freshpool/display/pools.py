@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from ..model.laws import Empirical, Law
 from ..model.pool import Pool
 from ..model.units import Units
 
@@ -15,14 +16,24 @@ def counted(count: float, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def _law_text(law: Law | None) -> str:
+    if isinstance(law, Empirical) and len(law.values) > 1:
+        return f"drawn from {counted(len(law.samples), 'sample')}"
+    return repr(law)
+
+
 def pool_sentence(pool: Pool, units: Units) -> str:
     total, several = units.rate(sum(pool.rates)), len(pool.rates) > 1
     if isinstance(pool.arrivals, str):
         kind, gaps = {"poisson": "Poisson source", "periodic": "periodic source"}[pool.arrivals], ""
     else:
-        kind, gaps = "source", f" with gaps shaped like {pool._gap_law!r}"
+        kind, gaps = "source", f" with gaps {_law_text(pool._gap_law)}"
     mean = units.time(pool.service_law.mean())
-    service = "exponential service" if pool._exponential_rate else f"service {pool.service_law!r}"
+    service = (
+        "exponential service"
+        if pool._exponential_rate
+        else f"service {_law_text(pool.service_law)}"
+    )
     parts = [
         counted(pool.servers, "server"),
         f"{counted(len(pool.rates), kind)} at rate {total}{' in all' if several else ''}{gaps}",

@@ -5,11 +5,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..model import checks
-from ..model.table import Table
+from ..model.table import MOST_ROWS, Table
 from ..model.units import Units, number
 from .answer import Answer
 from .chart import Chart, Line, with_unit
-from .plans import MOST_ROWS
 from .pools import counted
 
 if TYPE_CHECKING:

@@ -31,7 +31,7 @@ def _rich_table(table: Table) -> RichTable:
 
 def render(answer: Answer) -> str:
     """The text for standard output, styled if that is a terminal."""
-    console = Console(highlight=False)
+    console = Console(highlight=False, color_system=None if os.environ.get("NO_COLOR") else "auto")
     if not console.is_terminal and "COLUMNS" not in os.environ:
         console.width = _UNWRAPPED
     console.begin_capture()

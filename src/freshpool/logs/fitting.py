@@ -13,6 +13,8 @@ from ..model.distribution import Distribution
 from ..model.errors import FreshpoolError, InvalidInput, NotSolvable
 from ..model.pool import Pool
 from ..model.result import Result, Source, source_index
+from ..model.table import MOST_ROWS, Table
+from ..model.units import number
 from ..simulation.simulate import simulate
 from . import diagnosis
 from .log import Log
@@ -66,6 +68,17 @@ class FittedPool(Pool):
     warnings: list[str]
     notes: list[str]
     measurement: Measurement
+
+    def _repr_html_(self) -> str:
+        rows = [
+            [name, found.arrivals, number(found.rate)]
+            + [number(law.mean() if law else None) for law in (found.measured, found.predicted)]
+            for name, found in list(self.diagnostics.items())[:MOST_ROWS]
+        ]
+        header = ["source", "arrivals", "rate", "measured mean age", "predicted"]
+        doubts = Table("", ["Warnings"], [[each] for each in self.warnings[:MOST_ROWS]])
+        table = Table(f"{self!r:.300}", header, rows).html(of=len(self.diagnostics))
+        return table + doubts.html(of=len(self.warnings)) * bool(self.warnings)
 
 
 class _Seen(NamedTuple):
@@ -216,7 +229,14 @@ def _doubts_of_fit(
         yield "gets no age from the model: its updates would not be delivered"
     elif abs(found.error) > max(_FAR_OFF, 4 / math.sqrt(counts.fresh)):
         side = "high" if found.error > 0 else "low"
-        yield f"is not well predicted: the model's mean age is {100 * abs(found.error):.3g} % too {side}"
+        yield f"is mispredicted: the model's mean age is {100 * abs(found.error):.3g} % too {side}"
+    elif found.is_exact and found.measured is not None:
+        oldest = found.measured.support()[1]
+        if found.predicted.sf(0.9 * oldest) * counts.fresh < 1e-3:
+            yield (
+                f"had an outage, up to an age of {oldest:.3g} s, that the model all but rules out: "
+                "its far tail is too hopeful"
+            )
 
 
 def _doubts_of_pooling(seen: dict[str, _Seen]) -> Iterator[str]:

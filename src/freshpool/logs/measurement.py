@@ -50,9 +50,7 @@ class Measurement(Result):
 
     def __init__(self, log: Log) -> None:
         self.log, self.sources = log, log.sources
-        self._stairs = list(
-            staircases(log._source, log._generated, log._delivered, len(log.sources))
-        )
+        self._stairs = staircases(log._source, log._generated, log._delivered, len(log.sources))
         self._laws = [
             (ObservedAge(stairs, log._clock), ObservedPeakAge(stairs, log._clock))
             for stairs in self._stairs
@@ -115,6 +113,9 @@ class Measurement(Result):
             Episode(*map(float, (origin + starts[n], origin + ends[n], lengths[n], peaks[n])))
             for n in long[np.argsort(-lengths[long], kind="stable")[:most]]
         ]
+
+    def _caption(self) -> str:
+        return f"{type(self).__name__} of {len(self.log):,} updates, in seconds"
 
     def __repr__(self) -> str:
         return f"<Measurement of {len(self.log):,} updates: {self._mean_ages()}>"

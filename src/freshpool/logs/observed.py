@@ -9,6 +9,7 @@ from ..model.checks import Floats
 from ..model.compiled import allocation_free
 from ..model.distribution import Cost, Distribution
 from ..model.piecewise import Piecewise
+from ..model.workers import mapped
 from .log import Clock
 from .sawtooth import Staircase
 
@@ -70,8 +71,7 @@ class _Observed(Distribution):
 class ObservedAge(_Observed):
     def _sorted(self) -> Piecewise:
         lows, highs = self._stairs.delivered[:-1] - self._stairs.generated[:-1], self._peaks()
-        lows.sort()
-        highs.sort()
+        list(mapped(np.ndarray.sort, [lows, highs], 2 if len(lows) > 100_000 else 1))
         edges, mass = np.empty(2 * len(lows)), np.empty(2 * len(lows))
         count = _overlay(lows, highs, edges, mass)
         del lows, highs

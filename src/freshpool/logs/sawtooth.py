@@ -4,13 +4,13 @@ A delivery is fresh unless another was generated no earlier and delivered no lat
 form a staircase, rising in both times. Logs are nearly in order, so it is built by insertion.
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ..model.checks import Floats, Integers
 from ..model.compiled import allocation_free, compiled
+from ..model.workers import mapped
 
 _STEPS_A_ROW = 12
 
@@ -26,20 +26,49 @@ class Staircase(NamedTuple):
 
 def staircases(
     source: Integers, generated: Floats, delivered: Floats, count: int
-) -> Iterator[Staircase]:
+) -> list[Staircase]:
     starts, lost = _counts(source, delivered, count)
     sent, done = np.empty(starts[-1]), np.empty(starts[-1])
     _gather(source, generated, delivered, starts[:-1].copy(), sent, done)
-    for n in range(count):
-        own_sent, own_done = sent[starts[n] : starts[n + 1]], done[starts[n] : starts[n + 1]]
-        deliveries = len(own_sent)
-        fresh, taken = _climb(own_sent, own_done, _STEPS_A_ROW * deliveries + 1000)
-        if taken < deliveries:
-            left = np.r_[:fresh, taken:deliveries]
-            order = left[own_sent[left].argsort()]
-            own_sent, own_done = own_sent[order], own_done[order]
-            fresh = _climb(own_sent, own_done, 2**62)[0]
-        yield Staircase(own_sent[:fresh], own_done[:fresh], deliveries - fresh, int(lost[n]))
+
+    def staircase(n: int) -> Staircase:
+        own = slice(starts[n], starts[n + 1])
+        fresh = _fresh(sent[own], done[own])
+        return Staircase(*fresh, len(sent[own]) - len(fresh[0]), int(lost[n]))
+
+    return list(mapped(staircase, range(count), 2 if len(sent) > 100_000 * count else 1))
+
+
+def _fresh(sent: Floats, done: Floats) -> tuple[Floats, Floats]:
+    """Works in place. If the rows prove shuffled they are ordered, at first only roughly."""
+    fresh, taken = _climb(sent, done, _STEPS_A_ROW)
+    for is_rough in (True, False):
+        if taken < len(sent):
+            # Rows that were taken in but are off the staircase are spent.
+            spent = taken - fresh
+            sent[spent:taken], done[spent:taken] = sent[:fresh], done[:fresh]
+            sent, done = sent[spent:], done[spent:]
+            order = _rough_order(sent, sent.min(), sent.max()) if is_rough else sent.argsort()
+            sent[:], done[:] = sent.take(order), done.take(order)
+            fresh, taken = _climb(sent, done, _STEPS_A_ROW if is_rough else len(sent))
+    return sent[:fresh], done[:fresh]
+
+
+@compiled
+def _rough_order(times: Floats, low: float, high: float) -> Integers:
+    """By equal slices of time, with a few rows in each."""
+    slices = len(times) // 6 + 1
+    scale, places = (slices - 1) / max(high - low, 1e-290), np.zeros(slices + 1, dtype=np.uint32)
+    for time in times:
+        places[int((time - low) * scale) + 1] += 1
+    for n in range(slices):
+        places[n + 1] += places[n]
+    order = np.empty(len(times), dtype=np.int64)
+    for n in range(len(times)):
+        own = int((times[n] - low) * scale)
+        order[places[own]] = n
+        places[own] += 1
+    return order
 
 
 @compiled
@@ -72,15 +101,18 @@ def _gather(
 
 @allocation_free
 def _climb(sent: Floats, done: Floats, patience: int) -> tuple[int, int]:
-    """Builds the staircase at the front, in place. Returns its size, and the rows taken in."""
-    size = 0
+    """Builds the staircase at the front, in place. Returns its size, and the rows taken in.
+
+    It stops early if rows are, on average, more than `patience` steps out of order.
+    """
+    size = steps = 0
     for n in range(len(sent)):
-        if patience < 0:
+        if steps > patience * (n + 10_000):
             return size, n
         stamp, time, later = sent[n], done[n], size
         while later and sent[later - 1] >= stamp:
             later -= 1
-        patience -= size - later
+        steps += size - later
         if later < size and done[later] <= time:
             continue
         place = later

@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 from . import checks
 from .checks import Floats
 from .errors import InvalidInput
+from .table import Table
+from .units import number
 
 Cost = Callable[[Any], Any]
 
@@ -152,6 +154,11 @@ class Distribution(ABC):
         except (TypeError, ValueError):
             raise InvalidInput(f"size must be a whole number or a shape, not {size!r}") from None
         return self.ppf(chances)
+
+    def _repr_html_(self) -> str:
+        figures = [self.mean(), self.std(), *self.ppf([0.5, 0.9, 0.99, 0.999])]
+        header = ["mean", "std", "median", "90 %", "99 %", "99.9 %"]
+        return Table("", header, [list(map(number, figures))]).html()
 
     def __repr__(self) -> str:
         return f"<distribution: mean {self.mean():.6g}, std {self.std():.6g}>"

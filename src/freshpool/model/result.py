@@ -9,6 +9,8 @@ from . import checks
 from .distribution import Distribution
 from .errors import FreshpoolError, InvalidInput
 from .pool import Pool
+from .table import MOST_ROWS, Table
+from .units import number
 
 Source = int | str | None
 
@@ -66,6 +68,26 @@ class Result(ABC):
         source_index(self.sources, source)
         return True
 
+    def _repr_html_(self) -> str:
+        rows = []
+        for index, name in enumerate(self.sources[:MOST_ROWS]):
+            try:
+                age = self.aoi(index)
+                figures = [
+                    age.mean(),
+                    *age.ppf([0.5, 0.99]),
+                    self.peak_aoi(index).mean(),
+                    self.mean_cycle(index),
+                ]
+            except FreshpoolError:
+                figures = [None] * 5
+            rows.append([name, *map(number, figures)])
+        header = ["source", "mean age", "median", "99 %", "mean peak age", "mean cycle"]
+        return Table(self._caption(), header, rows).html(of=len(self.sources))
+
+    def _caption(self) -> str:
+        return type(self).__name__
+
     def _mean_ages(self) -> str:
         """For a `repr`: the mean age of the first few sources."""
         parts = []
@@ -82,6 +104,9 @@ class PoolResult(Result):
     """A result that comes from a `Pool`."""
 
     pool: Pool
+
+    def _caption(self) -> str:
+        return f"{type(self).__name__} of {self.pool!r:.300}"
 
     @abstractmethod
     def fates(self, source: Source = None) -> Fates:

@@ -4,6 +4,8 @@ import html
 from collections.abc import Sequence
 from typing import NamedTuple
 
+MOST_ROWS = 40
+
 
 def printable(text: str) -> str:
     """`text` with control characters spelled out, so that it cannot steer a terminal."""
@@ -17,14 +19,18 @@ class Table(NamedTuple):
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
 
-    def html(self) -> str:
+    def html(self, of: int = 0) -> str:
+        """`of` is how many rows there would be if none had been left out."""
+
         def cells(tag: str, texts: Sequence[str], attributes: str = "") -> str:
             safe = (html.escape(printable(text)) for text in texts)
             return "".join(f"<{tag}{attributes}>{text}</{tag}>" for text in safe)
 
+        more = [[f"and {of - len(self.rows):,} more"]] if of > len(self.rows) else []
         section = f' colspan="{len(self.header)}" class="section"'
         rows = (
-            cells("td", row) if len(row) > 1 else cells("th", row, section) for row in self.rows
+            cells("td", row) if len(row) > 1 else cells("th", row, section)
+            for row in [*self.rows, *more]
         )
         # These classes keep a notebook from typesetting names that look like TeX.
         return (

@@ -14,6 +14,8 @@ from ..model.checks import Floats
 from ..model.errors import Infeasible, InvalidInput
 from ..model.pool import Pool, require_pool
 from ..model.progress import Progress
+from ..model.table import MOST_ROWS, Table
+from ..model.units import number
 from . import split_convex
 from .share_curves import TOKEN_SHARE, tabulate
 from .split_problem import Evaluator, Problem
@@ -47,6 +49,16 @@ class Allocation:
     violations: dict[str, float]
     starved: tuple[str, ...]
     is_global: bool
+
+    def _repr_html_(self) -> str:
+        columns = {"share": self.shares, "rate": self.rates, "mean age": self.means}
+        columns |= {"violation": self.violations} if self.violations else {}
+        rows = [
+            [name, *(number(each.get(name)) for each in columns.values())]
+            for name in self.pool.sources[:MOST_ROWS]
+        ]
+        title = f"Objective {number(self.objective)} under {self.pool.policy}"
+        return Table(title, ["source", *columns], rows).html(of=len(self.rates))
 
     def __repr__(self) -> str:
         shares = ", ".join(f"{name} {share:.5f}" for name, share in list(self.shares.items())[:5])

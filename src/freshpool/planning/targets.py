@@ -13,6 +13,8 @@ from ..model.errors import InvalidInput, NeverDelivered
 from ..model.exact_distribution import ExactDistribution
 from ..model.pool import Pool
 from ..model.result import source_index
+from ..model.table import MOST_ROWS, Table
+from ..model.units import number
 
 PerSource = float | Sequence[float] | Mapping[Any, float]
 
@@ -106,6 +108,20 @@ class TargetPlan:
     violation: float
     violations: dict[str, float]
     _targets: Targets
+
+    def _repr_html_(self) -> str:
+        pool, targets = self.pool, self._targets.by_source
+        rows = [
+            [
+                pool.sources[n],
+                *map(number, (pool.rates[n], *targets[n], self.violations[pool.sources[n]])),
+            ]
+            for n in list(targets)[:MOST_ROWS]
+        ]
+        header = ["source", "rate", "deadline", "epsilon", "violation"]
+        return Table(f"{pool.servers} servers under {pool.policy}", header, rows).html(
+            of=len(targets)
+        )
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.pool!r}, violation {self.violation:.4g}>"

@@ -48,18 +48,13 @@ def log_of(sheet: Sheet, options: Options) -> Log:
     warnings = clock_warnings(timed, clock, generated, finished)
     states = rows.states_by_time(generated, finished, rows.LONGEST_DELAY / float(clock.tick))
     rows.mark_unread(states, cells, columns, names)
-    if "generated" not in roles:
-        is_named = np.array([name[:1] not in ("", "#") for name in sources])[codes]
-        rows.mark_lost(states, cells, is_named & (source is not None))
+    rows.mark_timeless(states, cells, columns, [""] if source is None else sources, codes)
     failed = ~np.logical_and.reduce(passed) if passed else None
     if failed is not None:
         # What a failed row says of its end need not make sense.
         excused = failed & (states > FILLER) & np.isfinite(generated)
         states[excused], finished[excused] = SOUND, np.nan
-        count = np.count_nonzero(failed & (states == SOUND))
-        notes.append(
-            f"{count:,} rows fail {' or '.join(map(str, conditions))}, and count as undelivered."
-        )
+        notes.append(_filter_note(failed[states == SOUND], " and ".join(map(str, conditions))))
     faulty = np.flatnonzero(states > FILLER)
     if faulty.size and not options.drop_invalid:
         raise rows.fault(sheet, states, faulty, {names[role]: read[n] for role, n in roles.items()})
@@ -70,7 +65,7 @@ def log_of(sheet: Sheet, options: Options) -> Log:
         )
 
     def described(role: str) -> str:
-        guessed = [] if role in options.named else ["guessed"]
+        guessed = [] if role in options.named else ["guessed"] * (names[role] != role)
         remarks = "; ".join(guessed + ([timed[role].told] if role in timed else []))
         return f"{role} is {names[role]!r}" + (f" ({remarks})" if remarks else "")
 
@@ -80,6 +75,12 @@ def log_of(sheet: Sheet, options: Options) -> Log:
         faulty.size, clock, codes, generated, finished, failed,
     )  # fmt: skip
     return _only(log, states == SOUND) if states.any() else log
+
+
+def _filter_note(failed: Flags, conditions: str) -> str:
+    if failed.size and failed.all():
+        raise InvalidInput(f"no row has {conditions}, so none was delivered: check the filter")
+    return f"{np.count_nonzero(failed):,} rows do not have {conditions}, and count as undelivered."
 
 
 def _only(log: Log, kept: Flags) -> Log:

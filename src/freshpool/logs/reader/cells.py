@@ -9,7 +9,8 @@ from ...model import checks
 from ...model.units import SECONDS_IN
 from ..options import Options
 from . import dates
-from .numbers import decimal_mark, parsed_numbers
+from .iso_dates import NotISO, iso_dates, iso_kind
+from .numbers import decimal_mark, parsed_numbers, refuse_unclear_points
 from .sheet import MISSING
 
 _FORMS = {
@@ -44,6 +45,14 @@ def _form(texts: pl.Series) -> str:
     return max(sample, key=sample.count, default="number")
 
 
+def _if_iso(texts: pl.Series) -> pl.Series | None:
+    kind = iso_kind(next(iter(texts.drop_nulls().head(1)), ""))
+    try:
+        return None if kind is None else iso_dates(texts, kind)
+    except NotISO:
+        return None
+
+
 def typed(
     columns: Mapping[str, pl.Series], options: Options, hint: str | None
 ) -> tuple[dict[str, pl.Series], list[str]]:
@@ -59,6 +68,9 @@ def typed(
         mark = checks.one_of("decimal", options.decimal, ".,")
     elif numeric and (mark := decimal_mark(pl.concat(numeric.values()), hint)) == ",":
         notes.append("Commas in numbers were read as decimal marks; see --decimal.")
+    elif hint:
+        for texts in numeric.values():
+            refuse_unclear_points(texts.drop_nulls().head(2000).to_list())
     result |= {role: parsed_numbers(texts, mark) for role, texts in numeric.items()}
     for role, texts in quantities.items():
         sizes = {word: float(size * 10**9) for word, size in SECONDS_IN.items()}
@@ -70,7 +82,7 @@ def typed(
     for role, form in forms.items():
         if form == "elapsed":
             result[role] = dates.elapsed(columns[role]).cast(pl.Duration("ns"))
-        elif form == "date" and (stamps := dates.iso_dates(columns[role])) is not None:
+        elif form == "date" and (stamps := _if_iso(columns[role])) is not None:
             result[role] = stamps
         elif form == "date":
             spelled[role] = dates.date_parts(columns[role])

@@ -174,6 +174,11 @@ def clock_warnings(
                 f"{1000 ** abs(np.rint(thousands[0])):,.0f} "
                 "times as fast as the other. Put each one's unit in its name, as in done(ms)"
             )
+    is_serial = first.told == second.told == "taken as seconds" and 36526 < sent[0] < 60000
+    if is_serial and span < 100 and 0 < delay < 0.01:
+        return [
+            "The times may be a spreadsheet's dates, which count days: if so, give --time-unit d."
+        ]
     spread = float(np.median(abs(done - sent - delay)))
     is_zone_apart = abs(delay) > 1700 and abs(delay - 900 * round(delay / 900)) + spread < 60
     if not is_zone_apart and not abs(delay) > max(1000 * max(span, spread), 60):

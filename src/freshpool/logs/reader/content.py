@@ -1,22 +1,20 @@
 """A log's bytes: unpacked, and as UTF-8 if they are text. A plain file stays on disk."""
 
 import bz2
-import codecs
 import gzip
 import io
 import lzma
 import sys
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 from ...model.errors import InvalidInput
-from ...model.text import FALLBACK, encoding_of
+from ...model.text import FALLBACK, code_page_of, encoding_of
 
 HEAD_BYTES = 2**18
-_FELL_BACK = "The log is not UTF-8, and was read as Windows-1252; see --encoding."
 _UNPACKERS: dict[bytes, Callable[[bytes], bytes]] = {
     b"\x1f\x8b": gzip.decompress,
     b"BZh91AY": bz2.decompress,
@@ -51,30 +49,34 @@ class Content:
     def rewrite(self, change: Callable[[bytes], bytes]) -> None:
         self._set(change(self.whole()))
 
-    def decode(self, encoding: str | None) -> None:
+    def decode(self, encoding: str | None, wanted: Sequence[str]) -> None:
+        """`wanted` are words that the text should hold."""
         chosen = encoding or encoding_of(self.head)
-        try:
-            if codecs.lookup(chosen).name != "utf-8" or encoding:
-                errors = "replace" if chosen == FALLBACK else "strict"
-                self.rewrite(lambda text: text.decode(chosen, errors).lstrip("\ufeff").encode())
-        except LookupError:
-            raise InvalidInput(
-                f"unknown encoding {encoding!r}: use a name such as cp1251"
-            ) from None
-        except UnicodeError as error:
-            raise InvalidInput(
-                f"the log is not {chosen} text ({error}); give its --encoding"
-            ) from None
-        if chosen == FALLBACK and not encoding:
-            self.notes.append(_FELL_BACK)
+        if encoding is None and chosen == FALLBACK:
+            self._guess_code_page(wanted)
+        elif encoding or chosen != "utf-8":
+            try:
+                self.rewrite(lambda text: text.decode(chosen).lstrip("\ufeff").encode())
+            except LookupError:
+                raise InvalidInput(
+                    f"unknown encoding {encoding!r}: use a name such as cp1251"
+                ) from None
+            except UnicodeError as error:
+                raise InvalidInput(
+                    f"the log is not {chosen} text ({error}); give its --encoding"
+                ) from None
 
     def check_encoding(self) -> None:
         """The head may have been plain ASCII, with the first accent far down."""
         try:
             self.whole().decode()
         except UnicodeDecodeError:
-            self.decode(FALLBACK)
-            self.notes.append(_FELL_BACK)
+            self._guess_code_page([])
+
+    def _guess_code_page(self, wanted: Sequence[str]) -> None:
+        chosen = code_page_of(self.whole(), wanted)
+        self.rewrite(lambda text: text.decode(chosen, "replace").encode())
+        self.notes.append(f"The log is not valid UTF-8, and was read as {chosen}; see --encoding.")
 
 
 def _bytes_or_file(origin: Any) -> Path | bytes:

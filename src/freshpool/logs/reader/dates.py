@@ -4,7 +4,6 @@ import polars as pl
 
 from ...model.errors import InvalidInput
 
-_ISO = [f"%Y-%m-%d{gap}%H:%M:%S%.f{zone}" for zone in ("%#z", "") for gap in "T "]
 _MONTHS = {"janfebmaraprmayjunjulaugsepoctnovdec"[3 * n : 3 * n + 3]: n + 1 for n in range(12)}
 _ZONES = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "jst": 9}
 _ZONES |= {"est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
@@ -39,18 +38,6 @@ def elapsed(texts: pl.Series) -> pl.Series:
     """Nanoseconds in hours:minutes:seconds."""
     parts = texts.str.extract_groups(_ELAPSED).struct.unnest()
     return parts.select(_nanoseconds(_whole("hour"))).to_series()
-
-
-def iso_dates(texts: pl.Series) -> pl.Series | None:
-    """The quick way, for a column that keeps to one ISO 8601 form."""
-    for form in _ISO:
-        for part in (texts.head(50), texts):
-            dates = part.str.to_datetime(form, time_unit="ns", strict=False, cache=False)
-            if dates.null_count() > part.null_count():
-                break
-        else:
-            return dates
-    return None
 
 
 def date_parts(texts: pl.Series) -> pl.DataFrame:

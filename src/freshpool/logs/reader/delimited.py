@@ -3,14 +3,17 @@
 import csv
 import re
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import polars as pl
 
 from ...model.errors import InvalidInput
+from ..options import Options
 from .content import HEAD_BYTES, Content
 from .header import MOST_LINES_ABOVE, filled_width, is_filler, likeliest_header
-from .numbers import EXACT, needs_exact_decimals
+from .iso_dates import NotISO, iso_dates, iso_kind
+from .numbers import EXACT, needs_exact_decimals, points_may_group
 from .sheet import MISSING, Sheet, no_rows, numbered
 
 # In order of preference: a comma may be a decimal mark, and a space may be anything.
@@ -34,8 +37,8 @@ def _cells(line: str, separator: str) -> list[str]:
 
 
 class DelimitedSheet(Sheet):
-    def __init__(self, content: Content, wanted: Sequence[str]) -> None:
-        self._content, head = content, content.head
+    def __init__(self, content: Content, options: Options) -> None:
+        self._content, self._options, head = content, options, content.head
         # The head's last line may be cut short.
         raw = head.splitlines()[: -1 if len(head) == HEAD_BYTES else None]
         lines = [line.decode(errors="replace").replace("\0", "") for line in raw]
@@ -43,7 +46,7 @@ class DelimitedSheet(Sheet):
         headers = {
             mark: header
             for mark in (*_SEPARATORS, _RUNS)
-            if (header := likeliest_header(_rows(top, mark), wanted))
+            if (header := likeliest_header(_rows(top, mark), list(options.named.values())))
         }
         if not headers:
             raise InvalidInput(
@@ -91,12 +94,17 @@ class DelimitedSheet(Sheet):
     def read(self, times: Sequence[int], labels: Sequence[int]) -> dict[int, pl.Series]:
         """As fast as the sample allows; failing that, as text."""
         kinds = dict.fromkeys(labels, pl.Categorical) | {n: self._kind(n) for n in times}
+        # What a point means can depend on the other column.
+        if self._options.decimal == "," or pl.String in kinds.values():
+            kinds = {
+                n: pl.String if kind in (pl.Float64, EXACT) else kind for n, kind in kinds.items()
+            }
         missing = {
             str(n): word for n in times for word in self._column(n) if word.lower() in MISSING[1:]
         }
         try:
             return self._parsed(kinds, null_values=missing or None)
-        except pl.exceptions.PolarsError:
+        except (pl.exceptions.PolarsError, NotISO):
             self._content.check_encoding()
             self._content.rewrite(_with_plain_line_ends)
         try:
@@ -112,24 +120,32 @@ class DelimitedSheet(Sheet):
         if all(re.fullmatch(r"-?\d+", word) for word in words):
             return pl.Int64
         if all(re.fullmatch(r"-?\d+(\.\d+)?([eE][-+]?\d+)?", word) for word in words):
-            return EXACT if needs_exact_decimals(words) else pl.Float64
-        return pl.String
+            exact = EXACT if needs_exact_decimals(words) else pl.Float64
+            return pl.String if points_may_group(words) else exact
+        return iso_kind(words[0]) or pl.String
 
     def _parsed(self, kinds: dict[int, Any], **options: Any) -> dict[int, pl.Series]:
-        wanted = sorted(kinds)
+        dated = {n: kind for n, kind in kinds.items() if isinstance(kind, pl.Datetime)}
+        plain = {n: kind for n, kind in kinds.items() if n not in dated}
         frame = pl.scan_csv(
             self._content.data,
             has_header=False,
             separator=self._separator,
             skip_lines=self._skipped,
-            schema={str(n): kinds.get(n, pl.String) for n in range(len(self.names))},
+            schema={str(n): plain.get(n, pl.String) for n in range(len(self.names))},
             truncate_ragged_lines=True,
             extra_columns="ignore",
             missing_columns="insert",
             glob=False,
             **options,
         )
-        return dict(zip(wanted, frame.select(map(str, wanted)).collect(), strict=True))
+        # Dates are parsed batch by batch, so that their text is never held whole.
+        dates = [
+            pl.col(str(n)).map_batches(partial(iso_dates, kind=kind), kind, is_elementwise=True)
+            for n, kind in dated.items()
+        ]
+        columns = frame.select(*map(str, plain), *dates).collect(engine="streaming")
+        return dict(zip([*plain, *dated], columns, strict=True))
 
 
 def _rows(lines: Sequence[str], separator: str) -> list[list[str]]:

@@ -7,7 +7,7 @@ from .names import is_telling
 from .sheet import is_datum
 
 MOST_LINES_ABOVE = 200
-COMMENT_STARTS = ("#", "//", "%")
+COMMENT_STARTS = ("#", "//", "%", "```")
 _ROWS_WEIGHED = 30
 
 
@@ -55,4 +55,6 @@ def likeliest_header(rows: Sequence[Sequence[str]], wanted: Sequence[str]) -> He
             plausible = shape[0] > 0.5 and leads_data and (n not in with_data or telling == 2)
             merit = (telling // 2 * (1 + (leads_data or not below)) + plausible, *shape, width)
             found.append(Header(merit, n + 1, names))
+            if telling == 2 and leads_data and n not in with_data:
+                break  # A later copy of it, where files were joined, must not hide these rows.
     return max(found, key=lambda header: header.merit, default=None)

@@ -21,7 +21,7 @@ _FILLERS = dict.fromkeys(TIME_ROLES, r"(?:timestamp|datetime|time|stamp|ts|at|t|
 }
 _BARE_TIMES = ("timestamp", "datetime", "time", "ts", "t")
 _JMETER = {"timestamp", "elapsed", "label", "responsecode"}
-_BRACKETED = re.compile(r"(.*?)[(\[]\s*(?:in |epoch |unix )?(\w+)\s*[)\]]\s*", re.DOTALL)
+_BRACKETED = re.compile(r"(.*?)[(\[（]\s*(?:in |epoch |unix )?(\w+)\s*[)\]）]\s*", re.DOTALL)
 _TRAILING = re.compile(
     r"(.*?)(?:[\s_./,-]+(?:in[\s_])?|(?<=[a-z])(?=[A-Z]))([^\W\d_]+)\s*", re.DOTALL
 )

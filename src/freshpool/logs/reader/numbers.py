@@ -1,7 +1,7 @@
 """Numbers as people write them, read without losing a digit."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -45,9 +45,8 @@ def steps_of(numbers: pl.Series) -> Steps:
             base = next(iter(numbers.drop_nulls()), 0)
         numbers = numbers if numbers.dtype in (pl.Int64, pl.Int128) else numbers.cast(pl.Int128)
     for chunk in numbers.get_chunks():
-        counts[done : done + len(chunk)] = (
-            (chunk - base if base else chunk).cast(pl.Float64).to_numpy()
-        )
+        shifted = chunk - pl.Series([base], dtype=chunk.dtype) if base else chunk
+        counts[done : done + len(chunk)] = shifted.cast(pl.Float64).to_numpy()
         done += len(chunk)
     if numbers.dtype.is_float():
         for scale in (1, 10**3, 10**6, 10**9):
@@ -78,11 +77,34 @@ def decimal_mark(texts: pl.Series, hint: str | None) -> str:
     if texts.str.contains(r"\.|,.*,").any():
         return "."
     if hint is None:
-        raise InvalidInput(
-            f"{commas[0]!r} could have a decimal comma or a thousands separator: "
-            "say which with --decimal , or --decimal ."
-        )
+        raise _unclear(commas[0])
     return hint
+
+
+def points_may_group(words: Sequence[str]) -> bool:
+    """As in 870, 1.138, 955: the numbers with a point would make more sense as thousands."""
+    pointed, plain = (
+        [word for word in words if "." in word],
+        [word for word in words if word.isdigit()],
+    )
+    return (
+        bool(pointed and plain)
+        and all(re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", word) for word in pointed)
+        and 5 * min(map(float, pointed)) < max(map(int, plain)) < 1000
+        and sum(int(word) >= 100 for word in plain) > len(plain) / 2
+    )
+
+
+def refuse_unclear_points(words: Sequence[str]) -> None:
+    if points_may_group(words):
+        raise _unclear(next(word for word in words if "." in word))
+
+
+def _unclear(example: str) -> InvalidInput:
+    return InvalidInput(
+        f"{example!r} could have a decimal mark or a thousands separator: "
+        "say which mark is the decimal one, with --decimal , or --decimal ."
+    )
 
 
 def parsed_numbers(texts: pl.Series, mark: str) -> pl.Series:

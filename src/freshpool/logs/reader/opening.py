@@ -25,7 +25,8 @@ def parsing() -> Iterator[None]:
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
         reason = str(error).strip().partition("\n")[0][:300]
         raise InvalidInput(
-            f"the log cannot be parsed ({reason}): look for a stray quote, or a file cut short"
+            f"the log cannot be parsed ({reason}): look for a stray quote, bad JSON or a file cut "
+            f"short"
         ) from None
 
 
@@ -44,14 +45,14 @@ def _file_sheet(content: Content, options: Options) -> Sheet:
         return FrameSheet(pl.read_ipc(content.whole()).lazy())
     if content.head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return _workbook_sheet(content.whole(), options.sheet, wanted)
-    content.decode(options.encoding)
+    content.decode(options.encoding, wanted)
     if not content.head.strip(b" \t\r\n\0"):
         raise InvalidInput("the log is empty: it needs a header, and a row for each update")
     if re.match(rb"\s*\[\s*[{\]]", content.head):
         return FrameSheet(pl.read_json(content.whole(), infer_schema_length=None).lazy())
     if first := re.match(rb'((?:[^{\n]*\n){0,20}?)\s*\{\s*"', content.head):
         return _json_lines(content, first.end(1))
-    return DelimitedSheet(content, wanted)
+    return DelimitedSheet(content, options)
 
 
 def _json_lines(content: Content, start: int) -> Sheet:

@@ -1,6 +1,6 @@
 """What each row is: an update, a filler such as a comment, or at fault."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import polars as pl
@@ -73,8 +73,20 @@ def fault(
     )
 
 
-def mark_lost(states: Integers, cells: Mapping[str, pl.Series], is_named: Flags) -> None:
-    """With no generated column, a lost update has no time; any other cell shows that it was one."""
-    says_something = (cells["delivered"].is_not_null() ^ cells["duration"].is_not_null()).to_numpy()
-    is_blank = (cells["delivered"].is_null() & cells["duration"].is_null()).to_numpy()
-    states[(states == FILLER) & (says_something | (is_blank & is_named))] = SOUND
+def mark_timeless(
+    states: Integers,
+    cells: Mapping[str, pl.Series],
+    columns: Mapping[str, pl.Series],
+    sources: Sequence[str],
+    codes: Integers,
+) -> None:
+    """Rows with no time: a comment in the source's column, or an update that was lost."""
+    is_comment = np.array([name.startswith(COMMENT_STARTS) for name in sources])
+    if is_comment.any():
+        states[is_comment[codes] & _timeless(columns)] = FILLER
+    if "generated" not in cells:
+        # A lost update then has no time at all; any other cell shows that the row is one.
+        no_end, no_length = (cells[role].is_null().to_numpy() for role in ("delivered", "duration"))
+        is_named = (~is_comment & (np.array(sources) != ""))[codes]
+        is_lost = (no_end != no_length) | (no_end & no_length & is_named)
+        states[(states == FILLER) & is_lost & ~is_comment[codes]] = SOUND
