@@ -17,7 +17,7 @@ from helpers import (
 )
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import integrate, stats
 
 import freshpool as fp
 from freshpool.exact.explored import Explored
@@ -194,3 +194,9 @@ def test_what_is_not_solved_is_refused_by_solve_itself(fields):
 def test_the_documented_sizes_are_accepted(servers, rates, policies, fields):
     for policy in policies:
         assert solved(servers, rates, policy, **fields).pool.servers == servers
+
+
+def test_a_law_whose_cdf_is_noisy_near_zero():
+    service = stats.truncnorm(-2, 3, loc=1, scale=0.5)
+    area = integrate.quad(service.cdf, 0, 1.5, epsrel=1e-12)[0]
+    close(solved(math.inf, 3, service=service).aoi().sf(1.5), math.exp(-3 * area), 1e-10)

@@ -80,7 +80,8 @@ def _draw_rules(chart: Chart, ax: "Axes") -> None:
         else:
             continue
         ax.annotate(
-            label, place, xycoords=axes, xytext=(3, 3), textcoords="offset points",
+            label, place, xycoords=axes, xytext=(-2 if turn else 3, 3), textcoords="offset points",
+            ha="right" if turn else "left", bbox={"color": "white", "alpha": 0.7, "pad": 0.5},
             rotation=turn, color="#555555", fontsize=8.5, parse_math=False,
         )  # fmt: skip
 

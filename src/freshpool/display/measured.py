@@ -188,9 +188,11 @@ def sawtooth_chart(measured: Measurement, source: str, deadlines: Sequence[float
         [np.minimum.reduceat(lows, firsts), np.maximum.reduceat(highs, firsts)]
     ).ravel()
     (across, x_unit), (up, y_unit) = SECONDS.time_scale(x[-1]), SECONDS.time_scale(y.max())
+    clock = measured.log._clock
+    start = "the first delivery" if clock.zone is None else clock.label(times[0])
     return Chart(
         f"{ages.age_title(measured.sources, source)} over time",
-        with_unit(f"time since {measured.log._clock.label(times[0])}", x_unit),
+        with_unit(f"time since {start}", x_unit),
         with_unit("age", y_unit),
         [Line("", x / across, y / up, thin=True)],
         [Rule(f"deadline {SECONDS.time(deadline)}", y=deadline / up) for deadline in deadlines],

@@ -14,7 +14,7 @@ NODES, WEIGHTS = np.polynomial.legendre.leggauss(16)
 NODES, WEIGHTS = (NODES + 1) / 2, WEIGHTS / 2
 # Panels of less than e^NEGLIGIBLE cannot show in a double, and are left rough.
 NEGLIGIBLE = -850.0
-_MOST_PANELS = 2_000_000
+_MOST_PANELS = 100_000
 _BATCH = 20_000
 
 
@@ -50,17 +50,24 @@ class Panels:
         self._log_f = log_f
         left, right = edges[:-1], edges[1:]
         whole = log_gauss(log_f, left, right)
-        starts, masses = [], []
+        starts, masses, crowd, top = [], [], 2000 + 4 * len(whole), whole.max()
         while left.size:
             middle = (left + right) / 2
             first, second = log_gauss(log_f, left, middle), log_gauss(log_f, middle, right)
             rough = disagree(whole, np.logaddexp(first, second), left, right)
             rough &= (right - left > 1e-14 * right) & (left > 0)
+            if len(left) > crowd and rough.mean() > 0.7:
+                # Halving no longer helps: this is the rounding of a SciPy law's own functions.
+                with np.errstate(all="ignore"):
+                    error = abs(whole - np.logaddexp(first, second))
+                rough &= ~(error < 1e-9) & (
+                    np.maximum(whole, first) + np.log(np.fmin(error, 1) + 1e-300) > top - 38
+                )
             starts += [left[~rough], middle[~rough]]
             masses += [first[~rough], second[~rough]]
             left, right = np.r_[left[rough], middle[rough]], np.r_[middle[rough], right[rough]]
             whole = np.r_[first[rough], second[rough]]
-            _check_size(left.size)
+            _check_size(left.size - 10 * crowd)
         order = np.argsort(np.concatenate(starts))
         self.edges = np.append(np.concatenate(starts)[order], edges[-1])
         mass = np.concatenate(masses)[order]
@@ -105,14 +112,15 @@ def log_integrals(log_f: LogFunction, edges: Floats) -> Floats:
         np.logaddexp.at(total, row[~rough], halves[~rough])
         left, right = np.r_[left[rough], middle[rough]], np.r_[middle[rough], right[rough]]
         whole, row = np.r_[first[rough], second[rough]], np.tile(row[rough], 2)
-        _check_size(left.size)
+        _check_size(left.size - 20 * edges.size)
     return total
 
 
 def _check_size(panels: int) -> None:
     if panels > _MOST_PANELS:
         raise NotSolvable(
-            "the service law's cdf is too rough to integrate; pass samples of it to "
+            "the service law's cdf is too rough, or too rounded this far out, to integrate; pass "
+            "samples of it to "
             "freshpool.empirical, or estimate with freshpool.simulate(pool)"
         )
 
