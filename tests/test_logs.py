@@ -198,3 +198,10 @@ def test_from_a_log_to_a_decision(command):
         == planned
     )
     assert command(f"replay run.csv --servers {planned - 1} {target}").status == 1
+
+
+@pytest.mark.parametrize("line", ["measure run.csv --csv ./run.csv", "fit run.csv --save run.csv"])
+def test_the_log_is_never_written_over(line, command):
+    write_example()
+    assert command(line).status == 2
+    assert len(fp.read_log("run.csv")) == 4

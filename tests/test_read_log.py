@@ -225,6 +225,7 @@ def test_units_and_clocks(content, options, delay):
         ("sent,done\n1544818734,4", "different units or on different clocks"),
         ("sent,done\n4,4100\n5,5100\n6,6150", "different units"),
         ("sent,took\n1700000000,1\n1700000001,1\n1700000002000,1", "mixes units"),
+        ("sent,took\n0,1\n1700000001,1\n1700000003,1", "row 1 .* on another clock"),
         ("sent,took\n1700000000,1700000001", "different units"),
         ("sent,done\n2023-11-14 21:13:20,1700000000500", "time zones"),
         ("sent,done\n01/02/2024 10:00,01/02/2024 10:01", "--day-first"),
@@ -252,3 +253,8 @@ def test_names_stay_as_they_are():
     names = ["#1", "NA", "'=1+1", "007", "a, b"]
     rows = "".join(f'"{name}",1,2\n' for name in names)
     assert set(read(f"source,sent,done\n{rows}").sources) == {"#1", "NA", "=1+1", "007", "a, b"}
+
+
+def test_a_clock_that_starts_at_zero_is_not_an_epoch():
+    log = fp.read_log(generated=np.linspace(1, 3e12, 1000), duration=np.full(1000, 5.0))
+    assert (log.delivered - log.generated)[0] == pytest.approx(5)

@@ -3,7 +3,8 @@
 from .display.plots import plot_plan, plot_sweep
 from .display.tails import plot_tail
 from .exact.solution import Solution, solve
-from .logs.fitting import FittedPool, SourceFit, fit
+from .logs.fitted import FittedPool, SourceFit
+from .logs.fitting import fit
 from .logs.log import Log
 from .logs.measurement import Counts, Episode, Measurement, measure
 from .logs.reading import read_log

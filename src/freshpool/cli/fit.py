@@ -31,6 +31,7 @@ def fit(
     ] = None,
 ) -> None:
     """Fit a pool to a log, and say how far to trust it."""
+    output.spare(flags.log, save)
     if save:
         check_writable(save)
     log, _, deadlines, _ = flags.read(deadline)

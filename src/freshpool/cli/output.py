@@ -59,6 +59,12 @@ class Output:
         if self.report:
             check_writable(self.report, REPORT_SUFFIXES)
 
+    def spare(self, source: str, *others: Path | None) -> None:
+        """Refuse to write over the file that is being read."""
+        for path in filter(None, (self.csv_path, self.plot, self.report, *others)):
+            if path.is_file() and Path(source).is_file() and path.samefile(source):
+                raise InvalidInput(f"{str(path)!r} is the log itself: write to another file")
+
     def emit(self, answer: Answer, units: Units) -> None:
         answer.charts = cache(answer.charts)
         if self.report:

@@ -42,6 +42,7 @@ def replay(
 
     With --deadline and --epsilon, the exit status is 1 if none of them meets the target.
     """
+    output.spare(flags.log)
     log, settings, deadlines, epsilons = flags.read(deadline, epsilon, scenario)
     given = {
         "servers": servers,

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from ..logs.fitting import FittedPool, SourceFit
+from ..logs.fitted import FittedPool, SourceFit
 from ..model.distribution import Distribution
 from ..model.table import MOST_ROWS, Table
 from ..model.units import number

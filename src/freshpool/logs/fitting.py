@@ -3,94 +3,25 @@
 import math
 from collections.abc import Iterator
 from dataclasses import fields
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..exact.solution import solve
 from ..model.checks import Floats
-from ..model.distribution import Distribution
 from ..model.errors import FreshpoolError, InvalidInput, NotSolvable
 from ..model.pool import Pool
+from ..model.progress import Progress
 from ..model.result import Result, Source, source_index
-from ..model.table import MOST_ROWS, Table
-from ..model.units import number
 from ..simulation.simulate import simulate
 from . import diagnosis
+from .diagnosis import Seen
+from .doubts import doubts_of_pooling, doubts_of_prediction, doubts_of_source
+from .fitted import FittedPool, SourceFit
 from .log import Log
 from .measurement import Measurement, measure
 
 _UPDATES = 400_000
-_FAR_OFF = 0.05
-
-
-class SourceFit(NamedTuple):
-    """What was found for one source.
-
-    Attributes:
-        rate: Updates a second.
-        arrivals: `"periodic"`, `"poisson"` or `"neither"`.
-        pool: The model behind `predicted`. With unlimited servers it has this source alone, with
-            its own durations.
-        predicted: The model's age, or None if it gives none.
-        measured: The log's age, or None if it has too few fresh deliveries.
-        is_exact: Whether `predicted` was solved; if not, it was simulated.
-    """
-
-    rate: float
-    arrivals: str
-    pool: Pool
-    predicted: Distribution | None
-    measured: Distribution | None
-    is_exact: bool
-
-    @property
-    def error(self) -> float:
-        """The predicted mean age over the measured one, less 1."""
-        if self.predicted is None or self.measured is None:
-            return math.nan
-        return self.predicted.mean() / self.measured.mean() - 1
-
-
-class FittedPool(Pool):
-    """A `Pool`, in seconds, with what was found in fitting it.
-
-    Attributes:
-        diagnostics: A `SourceFit` for each source, by name.
-        most_in_service: The most updates seen in service at once.
-        warnings: Reasons not to trust the model. Empty if none was found.
-        notes: What was assumed.
-        measurement: The log's own ages.
-    """
-
-    diagnostics: dict[str, SourceFit]
-    most_in_service: int
-    warnings: list[str]
-    notes: list[str]
-    measurement: Measurement
-
-    def _repr_html_(self) -> str:
-        rows = [
-            [name, found.arrivals, number(found.rate)]
-            + [number(law.mean() if law else None) for law in (found.measured, found.predicted)]
-            for name, found in list(self.diagnostics.items())[:MOST_ROWS]
-        ]
-        header = ["source", "arrivals", "rate", "measured mean age", "predicted"]
-        doubts = Table("", ["Warnings"], [[each] for each in self.warnings[:MOST_ROWS]])
-        table = Table(f"{self!r:.300}", header, rows).html(of=len(self.diagnostics))
-        return table + doubts.html(of=len(self.warnings)) * bool(self.warnings)
-
-
-class _Seen(NamedTuple):
-    """One source's gaps and durations, in seconds and in order."""
-
-    gaps: Floats
-    durations: Floats
-    kind: str
-
-    @property
-    def rate(self) -> float:
-        return float(1 / self.gaps.mean())
 
 
 def fit(
@@ -132,20 +63,15 @@ def fit(
             f"slices."
         )
 
-    diagnostics, shared = {}, None if pool.servers == math.inf else _prediction(pool)
-    for name, own in seen.items():
-        model = pool if shared else _pool_of({name: own}, math.inf, policy)
-        result, is_exact = shared or _prediction(model)
-        predicted = result.aoi(name) if result and result.has_age(name) else None
-        actual = measured.aoi(name) if measured.has_age(name) else None
-        diagnostics[name] = SourceFit(own.rate, own.kind, model, predicted, actual, is_exact)
+    diagnostics = dict(_source_fits(pool, seen, measured))
+    for name, found in diagnostics.items():
         whose = f"Source {name!r}" if len(log.sources) > 1 else "The source"
-        found = [
-            *diagnosis.doubts(*own),
-            *_doubts_of_fit(diagnostics[name], measured, name, blocks),
+        doubts = [
+            *doubts_of_source(*seen[name]),
+            *doubts_of_prediction(found, measured, name, blocks),
         ]
-        warnings += (f"{whose} {doubt}." for doubt in found)
-    warnings += _doubts_of_pooling(seen)
+        warnings += (f"{whose} {doubt}." for doubt in doubts)
+    warnings += doubts_of_pooling(seen)
 
     fitted = FittedPool(**{field.name: getattr(pool, field.name) for field in fields(pool)})
     vars(fitted).update(
@@ -158,7 +84,7 @@ def fit(
     return fitted
 
 
-def _sources_seen(log: Log, only: str | None, warnings: list[str]) -> Iterator[tuple[str, _Seen]]:
+def _sources_seen(log: Log, only: str | None, warnings: list[str]) -> Iterator[tuple[str, Seen]]:
     delivered, seconds = log._delivered, log._clock.seconds
     for name, rows in zip(log.sources, log._rows_by_source(), strict=True):
         if only not in (None, name):
@@ -169,7 +95,7 @@ def _sources_seen(log: Log, only: str | None, warnings: list[str]) -> Iterator[t
         )
         durations = durations[~np.isnan(durations)]
         if gaps.any() and durations.size:
-            yield name, _Seen(gaps, durations, diagnosis.arrival_kind(gaps))
+            yield name, Seen(gaps, durations, diagnosis.arrival_kind(gaps))
         else:
             warnings.append(f"Source {name!r} has too few updates to fit, and was left out.")
 
@@ -187,7 +113,7 @@ def _occupancy(log: Log) -> tuple[int, bool]:
     return most, len(lost) >= 5 and bool((busy(lost) == most).mean() >= 0.97)
 
 
-def _pool_of(seen: dict[str, _Seen], servers: float, policy: str) -> Pool:
+def _pool_of(seen: dict[str, Seen], servers: float, policy: str) -> Pool:
     kinds = {each.kind for each in seen.values()}
     arrivals: Any = kinds.pop()
     if kinds or arrivals == "neither":
@@ -203,6 +129,20 @@ def _pool_of(seen: dict[str, _Seen], servers: float, policy: str) -> Pool:
     )
 
 
+def _source_fits(
+    pool: Pool, seen: dict[str, Seen], measured: Measurement
+) -> Iterator[tuple[str, SourceFit]]:
+    shared = None if pool.servers == math.inf else _prediction(pool)
+    with Progress("Predicting", len(seen)) as progress:
+        for name, own in seen.items():
+            model = pool if shared else _pool_of({name: own}, math.inf, pool.policy)
+            result, is_exact = shared or _prediction(model)
+            predicted = result.aoi(name) if result and result.has_age(name) else None
+            actual = measured.aoi(name) if measured.has_age(name) else None
+            yield name, SourceFit(own.rate, own.kind, model, predicted, actual, is_exact)
+            progress.advance()
+
+
 def _prediction(pool: Pool) -> tuple[Result | None, bool]:
     """The model's ages, and whether they are exact."""
     try:
@@ -214,41 +154,3 @@ def _prediction(pool: Pool) -> tuple[Result | None, bool]:
             return simulate(pool, _UPDATES, rng=1), False
         except FreshpoolError:
             return None, False
-
-
-def _doubts_of_fit(
-    found: SourceFit, measured: Measurement, name: str, blocks: bool
-) -> Iterator[str]:
-    counts = measured.counts(name)
-    if not blocks and counts.undelivered > 0.01 * sum(counts):
-        yield (
-            f"lost {100 * counts.undelivered / sum(counts):.3g} % of its updates. If they were "
-            "preempted, the durations seen are cut short: only the quick ones finished"
-        )
-    if found.predicted is None:
-        yield "gets no age from the model: its updates would not be delivered"
-    elif abs(found.error) > max(_FAR_OFF, 4 / math.sqrt(counts.fresh)):
-        side = "high" if found.error > 0 else "low"
-        yield f"is mispredicted: the model's mean age is {100 * abs(found.error):.3g} % too {side}"
-    elif found.is_exact and found.measured is not None:
-        oldest = found.measured.support()[1]
-        if found.predicted.sf(0.9 * oldest) * counts.fresh < 1e-3:
-            yield (
-                f"had an outage, up to an age of {oldest:.3g} s, that the model all but rules out: "
-                "its far tail is too hopeful"
-            )
-
-
-def _doubts_of_pooling(seen: dict[str, _Seen]) -> Iterator[str]:
-    remedy = "Fit one source at a time, or use replay."
-    if len({each.kind for each in seen.values()}) > 1:
-        yield f"The sources differ in how they send, but a pool has one law of gaps. {remedy}"
-    ordered = sorted(seen, key=lambda name: seen[name].durations.mean())
-    quick, slow = seen[ordered[0]].durations, seen[ordered[-1]].durations
-    noise = math.sqrt(quick.var() / len(quick) + slow.var() / len(slow))
-    if slow.mean() - quick.mean() > max(0.1 * quick.mean(), 5 * noise):
-        yield (
-            f"The sources differ in their durations, from a mean of {quick.mean():.3g} s for "
-            f"{ordered[0]!r} to {slow.mean():.3g} s for {ordered[-1]!r}, but a pool has one "
-            f"service law. {remedy}"
-        )

@@ -15,7 +15,7 @@ from ..simulation.event_loop import BLOCKED, PREEMPTED, Ledger
 from ..simulation.servers import Servers
 from ..simulation.simulate import seed_from
 from .log import Log
-from .measurement import Measurement
+from .measurement import Measurement, measure
 from .reading import as_log
 
 _RULES = ("servers", "policy", "preempt", "discard_obsolete")
@@ -99,6 +99,7 @@ class Traffic:
             _finished=finished[order],
             _failed=None if log._failed is None else log._failed[order],
         )
+        measure(self.log)  # Refuses traffic that has no age even with unlimited servers.
 
 
 def rules_for(sources: Sequence[str], pool: Pool | None, **changes: Any) -> Pool:

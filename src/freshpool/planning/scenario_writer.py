@@ -1,5 +1,6 @@
 """Saving a pool as a scenario file."""
 
+import math
 from typing import Any
 
 from ..model.errors import InvalidInput
@@ -51,8 +52,8 @@ def write_scenario(pool: Pool, path: PathLike, *, seconds: bool = True) -> None:
         "service": _law_table(pool.service_law, seconds),
         "arrivals": pool.arrivals if gaps is None else _law_table(gaps, seconds=False),
     }
-    # With no limit on servers the log showed no policy, so commands should compare them all.
-    if pool.servers == float("inf") and hasattr(pool, "diagnostics"):
+    # With no limit on servers a policy means nothing, so commands that set one compare them all.
+    if pool.servers == math.inf:
         del document["policy"]
     with replacing(path) as scratch:
         scratch.write_text(tomli_w.dumps(document), encoding="utf-8")

@@ -46,7 +46,7 @@ def log_of(sheet: Sheet, options: Options) -> Log:
 
     clock, generated, finished = on_one_clock(timed)
     warnings = clock_warnings(timed, clock, generated, finished)
-    states = rows.states_by_time(generated, finished, rows.LONGEST_DELAY / float(clock.tick))
+    states = rows.states_by_time(generated, finished, float(clock.tick))
     rows.mark_unread(states, cells, columns, names)
     rows.mark_timeless(states, cells, columns, [""] if source is None else sources, codes)
     failed = ~np.logical_and.reduce(passed) if passed else None

@@ -42,8 +42,12 @@ def sample_of(values: Floats) -> Floats:
 
 
 def _typical(steps: Steps) -> float:
+    """The median; or 0 for a clock that evidently starts there, however far it runs."""
     sample = np.sort(sample_of(steps.counts))
-    return steps.value(sample[len(sample) // 2]) if len(sample) else math.nan
+    if not len(sample):
+        return math.nan
+    low, middle = (steps.value(sample[len(sample) // part]) for part in (8, 2))
+    return 0.0 if 0.02 * middle < low < 0.4 * middle else middle
 
 
 def _is_epoch(value: float, unit: str) -> bool:

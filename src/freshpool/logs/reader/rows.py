@@ -8,27 +8,38 @@ import polars as pl
 from ...model.checks import Flags, Floats, Integers
 from ...model.compiled import compiled
 from ...model.errors import InvalidInput
+from .clocks import sample_of
 from .header import COMMENT_STARTS
 from .sheet import Sheet
 
-SOUND, FILLER, UNREADABLE, UNSTAMPED, BACKWARD, ABSURD = range(6)
-LONGEST_DELAY = 3e8  # seconds: about ten years
+SOUND, FILLER, UNREADABLE, UNSTAMPED, BACKWARD, ABSURD, STRAY = range(7)
+_LONGEST_DELAY = 3e8  # seconds: about ten years
 _FAULTS = {
     UNREADABLE: "has a time that cannot be read as the rest of its column is",
     UNSTAMPED: "does not say when it was generated",
     BACKWARD: "is delivered before it is generated",
     ABSURD: "takes over nine years, so its times are in different units or on different clocks",
+    STRAY: "lies over nine years from the rest, so it is in another unit or on another clock",
 }
 
 
+def states_by_time(generated: Floats, finished: Floats, tick: float) -> Integers:
+    longest, sample = _LONGEST_DELAY / tick, sample_of(generated)
+    middle = float(np.median(sample)) if sample.size else 0.0
+    spread = float(np.median(abs(sample - middle))) if sample.size else 0.0
+    return _states(generated, finished, longest, middle, max(longest, 1000 * spread))
+
+
 @compiled
-def states_by_time(generated: Floats, finished: Floats, longest: float) -> Integers:
+def _states(
+    generated: Floats, finished: Floats, longest: float, middle: float, reach: float
+) -> Integers:
     states = np.zeros(len(generated), dtype=np.int8)
     for n in range(len(states)):
         delay = finished[n] - generated[n]
         if 0 <= delay <= longest:
-            continue
-        if abs(generated[n]) > 1e150 or abs(finished[n]) > 1e150:
+            states[n] = STRAY if abs(generated[n] - middle) > reach else SOUND
+        elif abs(generated[n]) > 1e150 or abs(finished[n]) > 1e150:
             states[n] = UNREADABLE
         elif np.isnan(generated[n]):
             states[n] = FILLER if np.isnan(finished[n]) else UNSTAMPED

@@ -1,0 +1,94 @@
+"""Reasons not to trust a fit.
+
+Each must be both large and too large for chance, so that long logs raise no false alarms.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..model.checks import Floats
+from .diagnosis import ENOUGH, Seen
+from .fitted import SourceFit
+from .measurement import Measurement
+
+_PARTS = 5
+_FAR_OFF = 0.05
+
+
+def _persistence(values: Floats) -> float:
+    """The rank correlation of each value with the next, or 0 if it may be chance."""
+    _, group, sizes = np.unique(values, return_inverse=True, return_counts=True)
+    ranks = (sizes.cumsum() - sizes / 2)[group] - len(values) / 2
+    correlation = float(ranks[1:] @ ranks[:-1] / (ranks @ ranks)) if len(sizes) > 1 else 0.0
+    return correlation if correlation > max(0.25, 4 / math.sqrt(len(values))) else 0.0
+
+
+def _drift(values: Floats) -> float:
+    """The largest ratio between the means of fifths of the values, or 0 if it may be chance."""
+    parts = sorted(np.array_split(values, _PARTS), key=np.mean)
+    low, high = parts[0].mean(), parts[-1].mean()
+    noise = math.sqrt(2 * np.mean([part.var() for part in parts]) / len(parts[0]))
+    is_real = high > 1.25 * low and high - low > 5 * noise
+    return float(high / low if low else math.inf) if is_real else 0.0
+
+
+def doubts_of_source(gaps: Floats, durations: Floats, kind: str) -> Iterator[str]:
+    """Both are in order of generation. Each doubt completes a sentence about the source."""
+    if len(durations) < ENOUGH:
+        yield f"has only {len(durations)} deliveries, too few to tell what its laws are"
+        return
+    spread = float(gaps.std() / gaps.mean())
+    longest = gaps.max() / gaps.mean()
+    if kind == "neither" and (spread > 1.3 or _persistence(gaps)):
+        yield f"sends in bursts: its gaps have a coefficient of variation of {spread:.2g}"
+    elif longest > (5 if kind == "periodic" else math.log(len(gaps)) + 9):
+        yield f"sends in bursts, with pauses: the longest is {longest:.3g} times its mean gap"
+    if ratio := _drift(gaps):
+        yield f"has drift in its rate, by a factor of {ratio:.3g} between fifths of the log"
+    if ratio := _drift(durations):
+        yield f"has drift in its durations, by a factor of {ratio:.3g} between fifths of the log"
+    if correlation := _persistence(durations):
+        yield (
+            f"has correlated delays, as in outages or a queue: neighbours' ranks correlate by "
+            f"{correlation:.2f}, where the model takes them as independent"
+        )
+
+
+def doubts_of_prediction(
+    found: SourceFit, measured: Measurement, name: str, blocks: bool
+) -> Iterator[str]:
+    counts = measured.counts(name)
+    if not blocks and counts.undelivered > 0.01 * sum(counts):
+        yield (
+            f"lost {100 * counts.undelivered / sum(counts):.3g} % of its updates. If they were "
+            "preempted, the durations seen are cut short: only the quick ones finished"
+        )
+    if found.predicted is None:
+        yield "gets no age from the model: its updates would not be delivered"
+    elif abs(found.error) > max(_FAR_OFF, 4 / math.sqrt(counts.fresh)):
+        side = "high" if found.error > 0 else "low"
+        yield f"is mispredicted: the model's mean age is {100 * abs(found.error):.3g} % too {side}"
+    elif found.is_exact and found.measured is not None:
+        oldest = found.measured.support()[1]
+        if found.predicted.sf(0.9 * oldest) * counts.fresh < 1e-3:
+            yield (
+                f"had an outage, up to an age of {oldest:.3g} s, that the model all but rules out: "
+                "its far tail is too hopeful"
+            )
+
+
+def doubts_of_pooling(seen: dict[str, Seen]) -> Iterator[str]:
+    remedy = "Fit one source at a time, or use replay."
+    if len({each.kind for each in seen.values()}) > 1:
+        yield f"The sources differ in how they send, but a pool has one law of gaps. {remedy}"
+    ordered = sorted(seen, key=lambda name: seen[name].durations.mean())
+    quick, slow = seen[ordered[0]].durations, seen[ordered[-1]].durations
+    noise = math.sqrt(quick.var() / len(quick) + slow.var() / len(slow))
+    if slow.mean() - quick.mean() > max(0.1 * quick.mean(), 5 * noise):
+        yield (
+            f"The sources differ in their durations, from a mean of {quick.mean():.3g} s for "
+            f"{ordered[0]!r} to {slow.mean():.3g} s for {ordered[-1]!r}, but a pool has one "
+            f"service law. {remedy}"
+        )
