@@ -9,7 +9,7 @@ from ..planning.rates import RatePlan
 from ..planning.servers import ServerPlan
 from .allocations import allocation_charts
 from .drawing import draw
-from .plans import rates_chart, servers_chart
+from .plan_charts import rates_chart, servers_chart
 from .sweeps import sweep_chart
 
 if TYPE_CHECKING:

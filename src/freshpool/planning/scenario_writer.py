@@ -32,7 +32,7 @@ def write_scenario(pool: Pool, path: PathLike, *, seconds: bool = True) -> None:
     """Write a scenario file that `read_scenario` and `--scenario` take.
 
     Args:
-        pool: The pool to describe.
+        pool: The pool to describe. Its policy is left open if its servers are unlimited.
         path: Where to.
         seconds: Whether the pool's times are seconds, and so get units.
     """
