@@ -58,7 +58,7 @@ def main():
             FORMS[name](_frame(rows)).write_csv(path)
             peer = partial(pl.read_csv, path, columns=COLUMNS)
             theirs, mine, full = best_times(
-                peer, partial(ours, path), partial(with_quantiles, path), least=2
+                peer, partial(ours, path), partial(with_quantiles, path), least=6
             )
             memory = peak_memory(f"from benchmarks.logs import *; with_quantiles({str(path)!r})")
             ratios = f"{mine / theirs:.2g}", f"{full / theirs:.2g}"

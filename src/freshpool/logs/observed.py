@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..model.checks import Floats
-from ..model.compiled import allocation_free
+from ..model.compiled import allocation_free, compiled
 from ..model.distribution import Cost, Distribution
 from ..model.piecewise import Piecewise
 from ..model.workers import mapped
@@ -71,7 +71,7 @@ class _Observed(Distribution):
 class ObservedAge(_Observed):
     def _sorted(self) -> Piecewise:
         lows, highs = self._stairs.delivered[:-1] - self._stairs.generated[:-1], self._peaks()
-        list(mapped(np.ndarray.sort, [lows, highs], 2 if len(lows) > 100_000 else 1))
+        list(mapped(_sort, [lows, highs], 2 if len(lows) > 100_000 else 1))
         edges, mass = np.empty(2 * len(lows)), np.empty(2 * len(lows))
         count = _overlay(lows, highs, edges, mass)
         del lows, highs
@@ -88,7 +88,7 @@ class ObservedAge(_Observed):
 class ObservedPeakAge(_Observed):
     def _sorted(self) -> Piecewise:
         peaks = self._peaks()
-        peaks.sort()
+        _sort(peaks)
         firsts = np.flatnonzero(np.r_[True, peaks[1:] > peaks[:-1], True])
         atoms = self._clock.seconds(peaks[firsts[:-1]])
         return Piecewise(atoms, atoms, np.diff(firsts).astype(float))
@@ -98,6 +98,28 @@ class ObservedPeakAge(_Observed):
 
     def _moment(self, order: int) -> float:
         return self._means[1] if order == 1 else self._law._moment(order)
+
+
+def _sort(ticks: Floats) -> None:
+    if not _sorted_by_counting(ticks, ticks.min(), ticks.max()):
+        ticks.sort()
+
+
+@compiled
+def _sorted_by_counting(ticks: Floats, low: float, high: float) -> bool:
+    """Ages in whole ticks mostly lie within a short range, where this is several times faster."""
+    if high - low > 4 * len(ticks):
+        return False
+    counts, place = np.zeros(int(high - low) + 1, dtype=np.uint32), 0
+    for value in ticks:
+        if value != np.floor(value):
+            return False
+        counts[int(value - low)] += 1
+    for n in range(len(counts)):
+        for _ in range(counts[n]):
+            ticks[place] = low + n
+            place += 1
+    return True
 
 
 @allocation_free

@@ -70,7 +70,7 @@ class DelimitedSheet(Sheet):
         elif re.search(rb"\r(?!\n)", head[:-1]):
             content.rewrite(_with_plain_line_ends)
         padded = re.compile(_PADDED_QUOTE.format(self._separator).encode())
-        if separator not in (" ", _RUNS) and padded.search(head):
+        if separator not in (" ", _RUNS) and b'"' in head and padded.search(head):
             content.rewrite(lambda text: padded.sub(b"", text))
 
     def _check_widths(self, lines: Sequence[str]) -> None:

@@ -37,11 +37,12 @@ def likeliest_header(rows: Sequence[Sequence[str]], wanted: Sequence[str]) -> He
     with_data = {n for n in body if any(map(is_datum, rows[n]))}
     found = []
     for n, cells in enumerate(rows[:MOST_LINES_ABOVE]):
-        width, below = filled_width(cells), [k for k in body if k > n][:_ROWS_WEIGHED]
+        width = filled_width(cells)
         if width < 2 or (
             n in with_data and n != min(with_data) and sum(map(is_datum, cells)) * 3 > width
         ):
             continue
+        below = [k for k in body if k > n][:_ROWS_WEIGHED]
         fitting = [k in with_data and filled_width(rows[k]) <= width <= len(rows[k]) for k in below]
         leads_data = bool(below) and below[0] in with_data
         shape = (sum(fitting) / max(len(fitting), 1), leads_data)

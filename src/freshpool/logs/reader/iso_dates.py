@@ -42,23 +42,36 @@ def _pair(text: Integers, at: int) -> int:
 
 
 @allocation_free
+def _days_since_1970(year: int, month: int, day: int) -> int:
+    leap = year % 4 == 0 and (year % 100 != 0 or year % 400 == 0)
+    longest = 28 + leap if month == 2 else 30 + (month + month // 8) % 2
+    if not (1700 <= year <= 2250 and 1 <= month <= 12 and 1 <= day <= longest):
+        return _NEVER
+    # Counted from March, a year ends with its leap day.
+    years, months = year - (month < 3), (month + 9) % 12
+    leap_days = years // 4 - years // 100 + years // 400
+    return 365 * years + leap_days + (153 * months + 2) // 5 + day - 719469
+
+
+@allocation_free
 def _parse(text: Integers, zoned: bool, stamps: Integers) -> bool:
-    at = 0
+    at, date, days = 0, (0, 0, 0), _NEVER
     for n in range(len(stamps)):
         if text[at] == _END:
             stamps[n], at = _NEVER, at + 1
             continue
-        year, month, day = (
-            100 * _pair(text, at) + _pair(text, at + 2),
-            _pair(text, at + 5),
-            _pair(text, at + 8),
-        )
+        year = 100 * _pair(text, at) + _pair(text, at + 2)
+        if (year, _pair(text, at + 5), _pair(text, at + 8)) != date:
+            date = year, _pair(text, at + 5), _pair(text, at + 8)
+            days = _days_since_1970(*date)
         hour, minute, second = _pair(text, at + 11), _pair(text, at + 14), _pair(text, at + 17)
-        leap = year % 4 == 0 and (year % 100 != 0 or year % 400 == 0)
-        longest = 28 + leap if month == 2 else 30 + (month + month // 8) % 2
-        if not (1700 <= year <= 2250 and 1 <= month <= 12 and 1 <= day <= longest):
-            return False
-        if hour > 23 or minute > 59 or second > 60 or text[at + 10] not in (_T, _SPACE):
+        if (
+            days == _NEVER
+            or hour > 23
+            or minute > 59
+            or second > 60
+            or (text[at + 10] != _T and text[at + 10] != _SPACE)
+        ):
             return False
         at, part, digits = at + 19, 0, 0
         if text[at] in (_POINT, _COMMA):
@@ -77,17 +90,6 @@ def _parse(text: Integers, zoned: bool, stamps: Integers) -> bool:
         at += mark == _Z
         if text[at] != _END or east > 1440 or zoned == (mark == _END):
             return False
-        # Counted from March, a year ends with its leap day.
-        years, months = year - (month < 3), (month + 9) % 12
-        days = (
-            365 * years
-            + years // 4
-            - years // 100
-            + years // 400
-            + (153 * months + 2) // 5
-            + day
-            - 719469
-        )
         minutes = 1440 * days + 60 * hour + minute - (-east if mark == _MINUS else east)
         stamps[n], at = (60 * minutes + second) * 10**9 + part, at + 1
     return at == len(text) - _PADDING
