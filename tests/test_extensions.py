@@ -17,7 +17,7 @@ from helpers import (
 )
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import integrate, stats
+from scipy import integrate, optimize, stats
 
 import freshpool as fp
 from freshpool.exact.explored import Explored
@@ -200,3 +200,27 @@ def test_a_law_whose_cdf_is_noisy_near_zero():
     service = stats.truncnorm(-2, 3, loc=1, scale=0.5)
     area = integrate.quad(service.cdf, 0, 1.5, epsrel=1e-12)[0]
     close(solved(math.inf, 3, service=service).aoi().sf(1.5), math.exp(-3 * area), 1e-10)
+
+
+@pytest.mark.parametrize("policy", POLICIES)
+def test_the_quietest_source_allowed(policy):
+    twin = fp.hyperexponential([0.3, 0.7], [1, 1])
+    ours, theirs = solved(3, [2e-20, 5], policy, service=twin), solved(3, [2e-20, 5], policy)
+    for source in (0, 1):
+        law, other = ours.peak_aoi(source), theirs.peak_aoi(source)
+        x = other.isf([0.5, 1e-20])
+        close([law.mean(), *law.sf(x)], [other.mean(), *other.sf(x)], 1e-8)
+
+
+@pytest.mark.parametrize(("policy", "preempt"), [("NP", "own"), ("PR", "any")])
+def test_allocation_with_phase_type_service_against_a_direct_search(policy, preempt):
+    pool = fp.Pool(
+        servers=3, arrival_rate=[3, 3], service=fp.erlang(2), policy=policy, preempt=preempt
+    )
+
+    def cost(share):
+        solution = fp.solve(pool.with_rates([6 * share, 6 * (1 - share)]))
+        return 3 * solution.aoi(0).mean() + solution.aoi(1).mean()
+
+    best = optimize.minimize_scalar(cost, bounds=(0.1, 0.9), options={"xatol": 1e-7})
+    close(fp.allocate(pool, weights=[3, 1]).shares["0"], best.x, 1e-5)

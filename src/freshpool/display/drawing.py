@@ -98,7 +98,11 @@ def _draw_legend(ax: "Axes") -> None:
     if not 0 < len(named) <= _MOST_IN_LEGEND:
         return
     # Labels are set afterwards: Matplotlib would hide one that starts with an underscore.
-    legend = ax.legend(named, ["-"] * len(named), fontsize=9, framealpha=0.9, edgecolor="none")
+    # Bars leave room only above them.
+    across = min(len(named), 3) if ax.containers else 1
+    legend = ax.legend(
+        named, ["-"] * len(named), ncols=across, fontsize=9, framealpha=0.9, edgecolor="none"
+    )
     for text, line in zip(legend.get_texts(), named, strict=True):
         text.set(text=line.get_label(), parse_math=False)
 

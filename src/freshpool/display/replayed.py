@@ -175,7 +175,7 @@ def _one_size(
     size, unit = SECONDS.time_scale(max((law["quantiles"]["0.99"] for _, law in laws), default=1))
     bars = [
         Line(
-            f"{each['policy']}, {counted(each['servers'], 'server')}",
+            f"{each['policy']} on {each['servers']}",
             range(3),
             [value / size for value in (law["mean"], *map(law["quantiles"].get, ("0.9", "0.99")))],
         )

@@ -15,7 +15,7 @@ from .counting import rough_log_sf
 from .family import Family, refusal
 from .view import FRESH, MOST_STATES, OLD, TAGGED, Move, View
 
-_MOST_APART = 1e12
+_LEAST_LOAD, _MOST_LOAD = 1e-20, 1e12
 
 
 class _Stationary(NamedTuple):
@@ -34,8 +34,8 @@ class Explored(Family):
         # The last source sees all the others, also under priorities.
         self._view(len(pool.rates) - 1)
         loads = [rate * pool._mean_service for rate in (min(pool.rates), max(pool.rates))]
-        if not 1 / _MOST_APART <= loads[0] <= loads[1] <= _MOST_APART:
-            raise refusal("here, arrival and service rates may be at most 1e12 times apart")
+        if not _LEAST_LOAD <= loads[0] <= loads[1] <= _MOST_LOAD:
+            raise refusal("here, an arrival rate may be from 1e-20 to 1e12 times the service rate")
 
     def _view(self, source: int) -> View:
         views = [view_of(self.pool, source) for view_of in self._views]
