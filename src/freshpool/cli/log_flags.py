@@ -1,6 +1,6 @@
 """The flags that say how to read a log, and what is asked of its sources."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
@@ -12,9 +12,9 @@ from ..model import checks
 from ..model.errors import InvalidInput
 from ..model.units import Quantities
 from ..planning.scenario import read_epsilon
-from ..planning.scenario_file import Settings, read_settings
+from ..planning.scenario_file import Settings
 from .flags import flag
-from .pool_flags import by_source, reported
+from .pool_flags import reported, settings_of
 
 ScenarioFile = Annotated[
     Path | None, flag("FILE", "A TOML file with targets and rules; flags override it.")
@@ -76,11 +76,9 @@ class LogFlags:
         deadline: list[str] | None,
         epsilon: list[str] | None = None,
         scenario: Path | None = None,
+        **pool: Any,
     ) -> Asked:
-        settings = read_settings(scenario) if scenario else Settings()
-        for key, texts in {"deadline": deadline, "epsilon": epsilon}.items():
-            if texts:
-                settings.override_sources(key, by_source(texts))
+        settings = settings_of(scenario, pool, {"deadline": deadline, "epsilon": epsilon})
         log, only = self._log()
         # A log's times are always seconds, so a bare deadline is too.
         deadlines = _each(
@@ -114,10 +112,10 @@ class LogFlags:
             self.encoding, self.sheet, self.drop_invalid,
         )  # fmt: skip
         sheet, only = open_sheet(self.log, options), list(self.source or [])
-        for name in self.source or []:
+        for name in only:
             if "source" not in named and matches(sheet.names, name) and not name.isdigit():
-                named["source"] = name
                 only.remove(name)
+                return log_of(sheet, replace(options, named=named | {"source": name})), only
         return log_of(sheet, options), only
 
 

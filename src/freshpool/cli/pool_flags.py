@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -57,18 +57,24 @@ class PoolFlags:
 
     def read(self, rates_needed: bool = True, **per_source: list[str] | None) -> Scenario:
         """The scenario file, if any, under these flags and the command's own flags by source."""
-        settings = read_settings(self.scenario) if self.scenario else Settings()
         given = {key: getattr(self, key) for key in POOL_KEYS}
-        settings.override_pool(
-            {key: value for key, value in given.items() if value not in (None, [])}
-        )
-        for key, texts in ({"rate": self.rate} | per_source).items():
-            if texts:
-                settings.override_sources(key, by_source(texts))
+        settings = settings_of(self.scenario, given, {"rate": self.rate} | per_source)
         return Scenario(settings, rates_needed)
 
 
-def by_source(texts: Sequence[str]) -> BySource:
+def settings_of(
+    scenario: Path | None, pool: Mapping[str, Any], per_source: Mapping[str, list[str] | None]
+) -> Settings:
+    """The scenario file, if any, under those of these flags that were given."""
+    settings = read_settings(scenario) if scenario else Settings()
+    settings.override_pool({key: value for key, value in pool.items() if value not in (None, [])})
+    for key, texts in per_source.items():
+        if texts:
+            settings.override_sources(key, _by_source(texts))
+    return settings
+
+
+def _by_source(texts: Sequence[str]) -> BySource:
     values: BySource = {}
     for name, equals, value in (text.rpartition("=") for text in texts):
         values.setdefault(name.strip() if equals else None, []).append(value)

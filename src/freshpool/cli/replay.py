@@ -43,14 +43,11 @@ def replay(
     With --deadline and --epsilon, the exit status is 1 if none of them meets the target.
     """
     output.spare(flags.log)
-    log, settings, deadlines, epsilons = flags.read(deadline, epsilon, scenario)
-    given = {
-        "servers": servers,
-        "policy": policy,
-        "preempt": preempt,
-        "discard_obsolete": discard_obsolete,
-    }
-    rules = settings.pool | {key: value for key, value in given.items() if value not in (None, [])}
+    log, settings, deadlines, epsilons = flags.read(
+        deadline, epsilon, scenario,
+        servers=servers, policy=policy, preempt=preempt, discard_obsolete=discard_obsolete,
+    )  # fmt: skip
+    rules = settings.pool
     whom = checks.one_of("preempt", rules.get("preempt", "own"), PREEMPTIONS)
     ranked = [
         name for name in dict.fromkeys([*settings.names, *log.sources]) if name in log.sources

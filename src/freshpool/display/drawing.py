@@ -97,9 +97,8 @@ def _draw_legend(ax: "Axes") -> None:
     ]
     if not 0 < len(named) <= _MOST_IN_LEGEND:
         return
+    across = min(len(named), 3) if ax.containers else 1  # Bars leave room only above them.
     # Labels are set afterwards: Matplotlib would hide one that starts with an underscore.
-    # Bars leave room only above them.
-    across = min(len(named), 3) if ax.containers else 1
     legend = ax.legend(
         named, ["-"] * len(named), ncols=across, fontsize=9, framealpha=0.9, edgecolor="none"
     )

@@ -51,7 +51,7 @@ def stalest(figures: Sequence[Figures], measure: str = "aoi") -> Figures:
     """One that misses its target; else the one most often over its deadline; else the oldest."""
 
     def staleness(each: Figures) -> tuple[float, ...]:
-        law = each[measure] or {"violations": [], "mean": -1}
+        law = each[measure] or {"mean": -1}
         return each["meets_target"] is False, share_over(each, measure) or 0, law["mean"]
 
     return max(figures, key=staleness)

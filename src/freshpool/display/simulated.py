@@ -9,6 +9,7 @@ from ..model.units import Units, number
 from ..simulation.result import Simulation
 from . import ages
 from .answer import Answer
+from .pools import counted
 
 # All intervals hold together with this confidence, so that a miss is seldom chance.
 _JOINT_LEVEL = 0.999
@@ -26,7 +27,7 @@ def describe_runs(answer: Answer, runs: Sequence[Simulation]) -> None:
     for run in runs:
         answer.notes.append(
             f"{run.pool.policy}: {run.updates:,} updates after {run.warm_up:,} of warm-up, in "
-            f"{run.replications} run{'s' * (run.replications > 1)}, seed {run.seed}."
+            f"{counted(run.replications, 'run')}, seed {run.seed}."
         )
         answer.warnings += (f"{run.pool.policy}: {warning}" for warning in run.warnings)
 

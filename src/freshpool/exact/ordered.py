@@ -32,6 +32,10 @@ class Ordered(View):
     def _foreign_rates(self) -> list[float]:
         return [rate for rate, copies in self.streams for _ in range(copies)]
 
+    @cached_property
+    def _sources(self) -> int:
+        return 1 + sum(copies for _, copies in self.streams)
+
     @property
     def width(self) -> int:
         return self.servers
@@ -99,11 +103,10 @@ class Ordered(View):
 
     def count_states(self) -> float:
         # A list's own updates split into old and fresh ones, with or without a tagged one between.
-        sources = 1 + sum(copies for _, copies in self.streams)
-        return self._count_lists(lambda length: 1 + 2 * length / sources)
+        return self._count_lists(lambda length: 1 + 2 * length / self._sources)
 
     def _count_lists(self, splits: Callable[[int], float]) -> float:
-        kinds = self.phases * (1 + sum(copies for _, copies in self.streams))
+        kinds = self.phases * self._sources
         if kinds + 2 * self.phases >= _OWN or self.servers > MOST_STATES:
             return math.inf
         total = 0.0
@@ -114,11 +117,10 @@ class Ordered(View):
         return total
 
     def count_jumps(self) -> float:
-        sources = 1 + sum(copies for _, copies in self.streams)
         victims = self.servers if self.pool.policy == "PR" else 1
         if self.pool.preempt == "own":
-            victims = math.ceil(victims / sources)
-        arrivals = sources * victims * int(np.count_nonzero(self.alpha))
+            victims = math.ceil(victims / self._sources)
+        arrivals = self._sources * victims * int(np.count_nonzero(self.alpha))
         return arrivals + self.servers * (1 + self.changes_per_phase)
 
 

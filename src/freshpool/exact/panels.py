@@ -54,12 +54,13 @@ class Panels:
         while left.size:
             middle = (left + right) / 2
             first, second = log_gauss(log_f, left, middle), log_gauss(log_f, middle, right)
-            rough = disagree(whole, np.logaddexp(first, second), left, right)
+            halves = np.logaddexp(first, second)
+            rough = disagree(whole, halves, left, right)
             rough &= (right - left > 1e-14 * right) & (left > 0)
             if len(left) > crowd and rough.mean() > 0.7:
                 # Halving no longer helps: this is the rounding of a SciPy law's own functions.
                 with np.errstate(all="ignore"):
-                    error = abs(whole - np.logaddexp(first, second))
+                    error = abs(whole - halves)
                 rough &= ~(error < 1e-9) & (
                     np.maximum(whole, first) + np.log(np.fmin(error, 1) + 1e-300) > top - 38
                 )
@@ -120,8 +121,7 @@ def _check_size(panels: int) -> None:
     if panels > _MOST_PANELS:
         raise NotSolvable(
             "the service law's cdf is too rough, or too rounded this far out, to integrate; pass "
-            "samples of it to "
-            "freshpool.empirical, or estimate with freshpool.simulate(pool)"
+            "samples of it to freshpool.empirical, or estimate with freshpool.simulate(pool)"
         )
 
 

@@ -64,10 +64,7 @@ class PhaseCurves(SmoothCurves):
         return np.minimum(self._log(x, 0, 1), 0)
 
     def log_sf(self, x: Floats) -> Floats:
-        logs = self._log(x, 1, 0)
-        early = logs > -0.1
-        logs[early] = np.log1p(-np.exp(self.log_cdf(x[early])))
-        return logs
+        return self._sharpened(self._log(x, 1, 0), x)
 
     def log_pdf(self, x: Floats) -> Floats:
         return self._log(x, self._exit_rates, 0)

@@ -46,10 +46,7 @@ class SciPyCurves(SmoothCurves):
         return self._log("logcdf", x)
 
     def log_sf(self, x: Floats) -> Floats:
-        logs = self._log("logsf", x, self._sf_floor)
-        early = logs > -0.1
-        logs[early] = np.log1p(-np.exp(self.log_cdf(x[early])))
-        return logs
+        return self._sharpened(self._log("logsf", x, self._sf_floor), x)
 
     def log_pdf(self, x: Floats) -> Floats:
         return self._log("logpdf", x)

@@ -36,6 +36,12 @@ class SmoothCurves(Curves):
     @abstractmethod
     def log_pdf(self, x: Floats) -> Floats: ...
 
+    def _sharpened(self, logs: Floats, x: Floats) -> Floats:
+        """`logs` of the sf, taken from the cdf where the sf is too close to 1 to keep digits."""
+        early = logs > -0.1
+        logs[early] = np.log1p(-np.exp(self.log_cdf(x[early])))
+        return logs
+
 
 class StepCurves(Curves):
     def __init__(self, law: Empirical) -> None:

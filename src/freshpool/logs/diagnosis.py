@@ -24,7 +24,7 @@ class Seen(NamedTuple):
         return float(1 / self.gaps.mean())
 
 
-def _looks_exponential(values: Floats, tick: float = 0.0) -> bool:
+def _looks_exponential(values: Floats, tick: float) -> bool:
     """Kolmogorov's test at about the 0.1 % level, allowing for a clock that counts in ticks."""
     ordered, count = np.sort(values), len(values)
     cdf = -np.expm1(-ordered / ordered.mean())

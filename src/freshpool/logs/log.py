@@ -86,6 +86,15 @@ class Log:
             else np.where(self._failed, np.nan, self._finished)
         )
 
+    def _taking(self, rows: Integers | Flags) -> "Log":
+        return dataclasses.replace(
+            self,
+            _source=self._source[rows],
+            _generated=self._generated[rows],
+            _finished=self._finished[rows],
+            _failed=None if self._failed is None else self._failed[rows],
+        )
+
     def _rows_by_source(self) -> Iterator[Integers]:
         """Each source's rows, in order of generation. Those with no such time are left out."""
         order = np.lexsort((self._finished, self._generated, self._source))

@@ -39,7 +39,7 @@ def read_log(
         duration_unit: Likewise, in the duration column.
         day_first: Whether 01/02/2024 is the first of February.
         decimal: `"."` or `","`, where the numbers do not show it.
-        encoding: Of a text file that is neither UTF-8, UTF-16 nor Western Windows text.
+        encoding: Of a text file, in place of the one that is detected or guessed.
         sheet: The name of a workbook's sheet; the first with a table by default.
         drop_invalid: Leave out and count rows that are unreadable, or delivered before generated.
     """

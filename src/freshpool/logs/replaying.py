@@ -73,7 +73,7 @@ class Traffic:
         self.seed, self.warnings = seed_from(rng), []
         generator, finished = np.random.default_rng(self.seed), log._finished.copy()
         durations = finished - log._generated
-        known = np.sort(durations[~np.isnan(durations)])
+        known = durations[~np.isnan(durations)]
         if not known.size:
             raise InvalidInput("no row of the log has a duration, so there is none to replay")
         groups = list(log._rows_by_source())
@@ -81,7 +81,9 @@ class Traffic:
             lacks = np.isnan(durations[rows])
             own: Floats = durations[rows[~lacks]]
             if lacks.any():
-                draws = generator.choice(own if own.size else known, np.count_nonzero(lacks))
+                draws = generator.choice(
+                    own if own.size else np.sort(known), np.count_nonzero(lacks)
+                )
                 finished[rows[lacks]] = log._generated[rows[lacks]] + draws
             if lacks.any() and not own.size:
                 self.warnings.append(
@@ -92,13 +94,7 @@ class Traffic:
         if len(order) < len(log):
             self.warnings.append(f"{len(log) - len(order):,} rows have no time, and were left out.")
         self.drawn, self.picks = int(np.isnan(durations[order]).sum()), generator.random(len(order))
-        self.log = dataclasses.replace(
-            log,
-            _source=log._source[order],
-            _generated=log._generated[order],
-            _finished=finished[order],
-            _failed=None if log._failed is None else log._failed[order],
-        )
+        self.log = dataclasses.replace(log, _finished=finished)._taking(order)
         measure(self.log)  # Refuses traffic that has no age even with unlimited servers.
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from . import checks
 from .checks import Floats
 from .distribution import Cost, Distribution
 from .errors import InvalidInput, NotSolvable
@@ -50,6 +51,18 @@ class ExactDistribution(Distribution):
         Args:
             sparse: Give `.T` as a SciPy sparse array, as a large chain needs.
         """
+
+    def moment(self, order: int) -> float:
+        """The raw moment E[age^order]."""
+        order = checks.whole("order", order, least=0)
+        if order not in self._known_moments:
+            self._known_moments[order] = super().moment(order)
+        return self._known_moments[order]
+
+    @cached_property
+    def _known_moments(self) -> dict[int, float]:
+        """The mean is asked for by `var`, by quantiles and by most callers, and may be dear."""
+        return {}
 
     def laplace(self, theta: ArrayLike) -> Any:
         """E[exp(−theta · age)], for real or complex `theta`; inf from `-decay_rate` down."""

@@ -8,7 +8,7 @@ from typing import Any
 
 from . import checks, laws
 from .errors import InvalidInput
-from .units import SECONDS_IN, Quantities
+from .units import Quantities, check_time_unit
 
 EXAMPLES = {
     "exponential": "exponential:mean=40ms",
@@ -81,8 +81,8 @@ class _Parameters:
     def unit(self) -> float:
         """The time unit of a list of bare numbers."""
         unit = self.values.pop("unit", "")
-        if unit and str(unit).lower() not in SECONDS_IN:
-            raise checks.unknown("time unit", unit, ["ns", "us", "ms", "s", "min", "h"])
+        if unit:
+            check_time_unit(str(unit))
         return (self._quantities or Quantities()).time(f"{self.field} unit", f"1{unit}")
 
     def cv(self) -> float:

@@ -24,6 +24,11 @@ _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*(\
 _TIME_SCALES = ((3600, "h"), (60, "min"), (1, "s"), (1e-3, "ms"), (1e-6, "µs"), (1e-9, "ns"))
 
 
+def check_time_unit(unit: str) -> None:
+    if unit.lower() not in SECONDS_IN:
+        raise checks.unknown("time unit", unit, ["ns", "us", "ms", "s", "min", "h"])
+
+
 def _hertz_in(unit: str) -> Fraction | int | None:
     per = re.fullmatch(r"(?:/|per )\s*(\w+)", unit.lower())
     if per:

@@ -79,7 +79,7 @@ class Scenario:
         }
         self._policies_named = bool(written.get("policy"))
         policies = read_policies(written.get("policy", []), fields["preempt"])
-        self.pools = list(dict.fromkeys(Pool(policy=policy, **fields) for policy in policies))
+        self.pools = [Pool(policy=policy, **fields) for policy in policies]
         self.pool = self.pools[0]
 
         rate = self._quantities.rate

@@ -41,7 +41,7 @@ class FirstDelivery(ABC):
 
     @property
     def decay_rate(self) -> float:
-        return -self.repeat.log_ratio / self.period
+        return self.repeat.decay_rate
 
     def log_done(self, y: Floats) -> Floats:
         """log(1 − D(y))."""

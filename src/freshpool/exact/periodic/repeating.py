@@ -19,6 +19,10 @@ class Repeat(NamedTuple):
     start: float = math.inf
     log_ratio: float = -math.inf
 
+    @property
+    def decay_rate(self) -> float:
+        return -self.log_ratio / self.period
+
     def moment(self, order: int, first_moments: Callable[[int], float]) -> float:
         """Over all repeats, from the moments over the first."""
         ending = np.float64(-math.expm1(self.log_ratio))
@@ -59,7 +63,7 @@ class RepeatingLaw(ExactDistribution):
 
     @property
     def decay_rate(self) -> float:
-        return -self._repeat.log_ratio / self._repeat.period
+        return self._repeat.decay_rate
 
     def _laplace(self, theta: complex) -> complex:
         if theta.imag:

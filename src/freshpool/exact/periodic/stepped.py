@@ -12,6 +12,7 @@ import numpy as np
 from ...model.checks import Floats, Integers
 from ...model.laws import Empirical
 from ..family import refusal
+from ..view import fan_out
 from .repeating import Repeat
 from .stepped_law import SAME_INSTANT, Horizon, SteppedLaw
 
@@ -43,8 +44,7 @@ class Steps:
 
         # A step is coded as row × phases + phase. Each value has one in every row from its own.
         lives = np.maximum(rows - row, 0).astype(np.int64)
-        value = np.repeat(np.arange(len(row)), lives)
-        echo = np.arange(len(value)) - np.repeat(lives.cumsum() - lives, lives)
+        value, echo = fan_out(lives)
         codes = (row[value].astype(np.int64) + echo) * len(phases) + column[value]
         last_row = (rows - 1) * len(phases)
         codes, step = np.unique(np.append(codes, last_row), return_inverse=True)

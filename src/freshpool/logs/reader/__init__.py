@@ -1,1 +1,1 @@
-"""From a file or frame to a `Log`. Only this package needs Polars, so it is loaded on demand."""
+"""From a file or frame to a `Log`. It imports Polars, so it is loaded only on demand."""

@@ -88,13 +88,10 @@ def _only(log: Log, kept: Flags) -> Log:
         raise InvalidInput(
             "every row of the log is invalid: check which column is which, and their units"
         )
-    codes = log._source[kept]
-    present = np.bincount(codes, minlength=len(log.sources)) > 0
+    log = log._taking(kept)
+    present = np.bincount(log._source, minlength=len(log.sources)) > 0
     return dataclasses.replace(
         log,
         sources=tuple(name for name, held in zip(log.sources, present, strict=True) if held),
-        _source=(present.cumsum() - 1).astype(np.uint32)[codes],
-        _generated=log._generated[kept],
-        _finished=log._finished[kept],
-        _failed=None if log._failed is None else log._failed[kept],
+        _source=(present.cumsum() - 1).astype(np.uint32)[log._source],
     )

@@ -8,10 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from ...model import checks
 from ...model.checks import Floats
 from ...model.errors import InvalidInput
-from ...model.units import SECONDS_IN
+from ...model.units import SECONDS_IN, check_time_unit
 from ..log import Clock
 from ..options import Options
 from .names import split_unit
@@ -67,8 +66,8 @@ def _timed(role: str, name: str, column: pl.Series, given: str | None) -> Timed:
     if kind.is_temporal():
         return Timed(name, steps_of(column.cast(pl.Duration("ns")).to_physical()), "ns", "times")
     steps, written = steps_of(column), split_unit(name)[1]
-    if given is not None and given.strip().lower() not in SECONDS_IN:
-        raise checks.unknown("time unit", given, ["ns", "us", "ms", "s", "min", "h"])
+    if given is not None:
+        check_time_unit(given.strip())
     typical = math.nan if role == "duration" else _typical(steps)
     if unit := (given or written or "").strip().lower():
         told = f"in {unit}, {'as given' if given else 'by its name'}"

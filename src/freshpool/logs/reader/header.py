@@ -12,9 +12,8 @@ _ROWS_WEIGHED = 30
 
 
 class Header(NamedTuple):
-    """The greater of two is the likelier."""
-
     merit: tuple[float, ...]
+    """The greater is the likelier."""
     first_row: int
     names: list[str] | None
     """None if the data starts with no header."""
