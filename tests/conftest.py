@@ -1,5 +1,6 @@
 import json
 import shlex
+import signal
 from typing import NamedTuple
 
 import matplotlib
@@ -8,6 +9,8 @@ from hypothesis import settings
 
 from freshpool.cli import main
 
+# A background job ignores Ctrl-C, and the tests that send it would then run for ever.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=30)
 settings.load_profile("seeded")
