@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,15 @@ class Law(ABC):
 
     @abstractmethod
     def var(self) -> float: ...
+
+    @abstractmethod
+    def sf(self, x: Floats) -> Floats:
+        """The chance that a duration exceeds each of `x`."""
+
+    @property
+    def tail_index(self) -> float:
+        """The order from which the moments are infinite."""
+        return math.inf
 
     @abstractmethod
     def _draw(self, size: int, rng: np.random.Generator) -> Floats: ...
@@ -54,6 +64,15 @@ def _probabilities(field: str, values: ArrayLike) -> Floats:
     if vector.ndim != 1 or not (vector >= 0).all() or not abs(vector.sum() - 1) <= 1e-9:
         raise InvalidInput(f"{field} must be a list of probabilities that add up to 1")
     return vector / vector.sum()
+
+
+def _uniformized(mass: Floats, jump: Floats, mean_jumps: Floats | float) -> Floats:
+    """Each row of `mass` after a Poisson number of jumps, whose mean is at most 1."""
+    total = term = mass * np.exp(-mean_jumps)
+    for count in range(1, 20):
+        term = term @ jump * (mean_jumps / count)
+        total = total + term
+    return total
 
 
 class PhaseType(Law):
@@ -101,6 +120,20 @@ class PhaseType(Law):
     def var(self) -> float:
         return self.moment(2) - self.moment(1) ** 2
 
+    def sf(self, x: Floats) -> Floats:
+        # Each time is a sum of powers of two, whose transition matrices come by squaring.
+        fastest = -self.T.diagonal().min()
+        rest = np.clip(np.ravel(x), 0, 1e300 / max(fastest, 1)) * fastest
+        jump = np.eye(len(self.alpha)) + self.T / fastest
+        ticks, rest = np.divmod(rest, 1)
+        mass = _uniformized(np.tile(self.alpha, (len(rest), 1)), jump, rest[:, None])
+        advance = _uniformized(np.eye(len(jump)), jump, 1.0)
+        while ticks.any() and advance.any():
+            ticks, odd = np.divmod(ticks, 2)
+            mass[odd > 0] = mass[odd > 0] @ advance
+            advance = advance @ advance
+        return np.where(ticks > 0, 0, np.minimum(mass.sum(axis=1), 1)).reshape(np.shape(x))
+
     def _draw(self, size: int, rng: np.random.Generator) -> Floats:
         from .phase_sampling import draw_phase_type
 
@@ -125,6 +158,11 @@ class Erlang(PhaseType):
     def mean(self) -> float:
         return self._mean
 
+    def sf(self, x: Floats) -> Floats:
+        from scipy.special import gammaincc
+
+        return gammaincc(self.k, np.maximum(x, 0) * (self.k / self._mean))
+
     def _draw(self, size: int, rng: np.random.Generator) -> Floats:
         draws = rng.standard_gamma(self.k, size) if self.k > 1 else rng.standard_exponential(size)
         draws *= self._mean / self.k
@@ -146,6 +184,10 @@ class Empirical(Law):
 
     def var(self) -> float:
         return float(self.samples.var())
+
+    def sf(self, x: Floats) -> Floats:
+        count = len(self.samples)
+        return (count - np.searchsorted(self.samples, x, side="right")) / count
 
     def _draw(self, size: int, rng: np.random.Generator) -> Floats:
         return self.samples[rng.integers(len(self.samples), size=size)]
@@ -177,6 +219,26 @@ class SciPyLaw(Law):
 
     def var(self) -> float:
         return float(self.distribution.var() if self.is_classic else self.distribution.variance())
+
+    def sf(self, x: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            return (self.distribution.sf if self.is_classic else self.distribution.ccdf)(x)
+
+    @cached_property
+    def tail_index(self) -> float:
+        """Read off the slope of the density, far out, on logarithmic axes."""
+        frozen = self.distribution
+        if frozen.support()[1] < math.inf:
+            return math.inf
+        log_density = frozen.logpmf if self.is_discrete else frozen.logpdf
+        # Some densities underflow before their logarithm is taken, so nearer pairs come next.
+        for decades in (40, 12, 5):
+            x = (float(frozen.median()) or 1.0) * 10.0 ** np.array([decades, decades + 2])
+            with np.errstate(all="ignore"):
+                near, far = log_density(np.ceil(x) if self.is_discrete else x)
+            if math.isfinite(near) and math.isfinite(far):
+                return round(float(near - far) / math.log(100) - 1, 6)
+        return math.inf
 
     def _draw(self, size: int, rng: np.random.Generator) -> Floats:
         if self.is_classic:

@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,10 +11,17 @@ from ..model import checks
 from ..model.checks import Floats
 from ..model.piecewise import Piecewise
 from .histogram import RESOLUTION
+from .long_episodes import Cause
 from .tally import AGE, EXACT_MOMENTS, PEAK, Tally
 
 # With fewer peaks than this on one side of an age, the batches' spread there means little.
 _ENOUGH_PEAKS = 60
+_FEW_PEAKS = 20
+# An interval needs a finite variance: of an episode's area, which grows as the square of its
+# length, for the age, and of its length for the peak age.
+_LEAST_TAIL_INDEX = {AGE: 4, PEAK: 2}
+# Rare episodes widen an interval once they may add this many standard errors to the mean.
+_TELLING_ERRORS = 2.0
 
 
 def _ratio_and_variance(parts: Floats, weights: Floats) -> tuple[Any, Any]:
@@ -28,6 +35,14 @@ def _above(bins: Floats) -> Floats:
     return np.concatenate([bins[::-1].cumsum(axis=0)[::-1], np.zeros_like(bins[:1])])
 
 
+class SeldomSeen(NamedTuple):
+    """Long episodes, by their cause: their share of the time, and what they may add to the mean."""
+
+    cause: str = ""
+    chance: float = 0.0
+    mean: float = 0.0
+
+
 class SimulatedDistribution(Piecewise):
     """An estimated law.
 
@@ -37,7 +52,8 @@ class SimulatedDistribution(Piecewise):
 
     resolution = RESOLUTION
 
-    def __init__(self, tally: Tally, source: int, measure: int) -> None:
+    def __init__(self, tally: Tally, source: int, measure: int, causes: list[Cause]) -> None:
+        self._causes = causes
         self._tally, self._source, self._measure = tally, source, measure
         self._used = tally.sums[:, source, AGE, 0] > 0
         self._sums = tally.sums[self._used, source].transpose(1, 2, 0)
@@ -74,7 +90,7 @@ class SimulatedDistribution(Piecewise):
 
     def var(self) -> float:
         """The variance."""
-        return max(self.moment(2) - self.moment(1) ** 2, 0.0)
+        return float(self._tally.variance(self._source, self._measure))
 
     def _student(self, level: float) -> float:
         from scipy.special import stdtrit
@@ -83,13 +99,42 @@ class SimulatedDistribution(Piecewise):
         return float(stdtrit(batches - 1, (1 + level) / 2)) if batches > 1 else math.inf
 
     def mean_interval(self, level: float = 0.95) -> tuple[float, float]:
-        """A confidence interval (low, high) for the mean."""
+        """A confidence interval (low, high) for the mean.
+
+        `high` allows for long episodes that the run saw too seldom. It is inf where the tail of a
+        law is too heavy for any run to bound the mean.
+        """
         student, mean = self._student(checks.fraction("level", level)), self.mean()
         if student == math.inf:
             return 0.0, math.inf
         # The second term is the clock's rounding, which is all the doubt there is in a fixed cycle.
-        half = student * math.sqrt(self._estimate(1)[1]) * self._tally.scale + 1e-9 * mean
-        return max(mean - half, 0.0), mean + half
+        half = student * self._standard_error + 1e-9 * mean
+        return max(mean - half, 0.0), mean + half + self._seldom_seen.mean
+
+    @cached_property
+    def _standard_error(self) -> float:
+        return math.sqrt(self._estimate(1)[1]) * self._tally.scale
+
+    @cached_property
+    def _seldom_seen(self) -> SeldomSeen:
+        """What the ages beyond those that were seen well may add, by the pool's laws."""
+        if not self._causes:
+            return SeldomSeen()
+        edges, _, peaks_beyond = self._coarse
+        age = edges[max(np.count_nonzero(peaks_beyond >= _FEW_PEAKS) - 1, 0)]
+        found = SeldomSeen()
+        for cause in self._causes:
+            if cause.tail_index <= 1:
+                return SeldomSeen(cause.name, 1.0, math.inf)
+            chance, excess = cause.beyond(age)
+            if cause.tail_index <= _LEAST_TAIL_INDEX[self._measure]:
+                excess = math.inf
+            elif self._measure == PEAK:
+                # Episodes lengthen the mean cycle by their share of time, and the latency alike.
+                excess = 2 * self.mean() * chance / max(1 - chance, 1e-300)
+            if excess > max(_TELLING_ERRORS * self._standard_error, 1e-6 * self.mean(), found.mean):
+                found = SeldomSeen(cause.name, chance, excess)
+        return found
 
     def sf_interval(self, x: ArrayLike, level: float = 0.95) -> tuple[Any, Any]:
         """A confidence interval (low, high) for P(age > x). It is wide where little was seen.
@@ -106,6 +151,8 @@ class SimulatedDistribution(Piecewise):
         hits, misses = chance * trials, (1 - chance) * trials
         low = np.where(hits == 0, 0.0, betaincinv(hits, misses + 1, tail))
         high = np.where(misses == 0, 1.0, betaincinv(hits + 1, misses, 1 - tail))
+        if self._measure == AGE:
+            high = np.minimum(high + self._seldom_seen.chance, 1)
         return low.reshape(ages.shape)[()], high.reshape(ages.shape)[()]
 
     def _trials_from(self, chance: Floats, variance: Floats) -> Floats:

@@ -10,6 +10,7 @@ from ..model.pool import Pool
 from ..model.result import Fates, PoolResult, Source, source_index
 from .estimates import SimulatedDistribution
 from .event_loop import USEFUL
+from .long_episodes import causes
 from .tally import AGE, PEAK, Tally
 
 
@@ -41,7 +42,7 @@ class Simulation(PoolResult):
         index = source_index(self.sources, source)
         if not self.has_age(index):
             raise NeverDelivered(self._why_no_age(index))
-        return SimulatedDistribution(self._tally, index, measure)
+        return SimulatedDistribution(self._tally, index, measure, causes(self.pool, index))
 
     def _why_no_age(self, index: int) -> str:
         counts = self._tally.fates[:, index].sum(axis=0)

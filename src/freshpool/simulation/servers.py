@@ -5,12 +5,11 @@ import math
 import numpy as np
 
 from ..model.checks import Floats, Integers
-from ..model.errors import InvalidInput
 from ..model.pool import Pool
 from .event_loop import Ledger, Rules, State, Teeth, serve
+from .limits import MOST_IN_SERVICE, too_many_in_service
 from .structures import MONITOR, NOBODY, SEAT, tournament
 
-MOST_IN_SERVICE = 10_000_000
 NO_LEDGER = Ledger(0, np.empty(0, dtype=np.int8), np.empty(0))
 # Sums of decimals that should be equal differ by a few roundings of the clock.
 _SLACK = 16 * np.finfo(float).eps
@@ -126,10 +125,7 @@ class Servers:
             self._state = state._replace(members=np.hstack([state.members, state.members]))
             return
         if size >= MOST_IN_SERVICE:
-            raise InvalidInput(
-                f"more than {MOST_IN_SERVICE:,} updates are in service at once, the simulator's "
-                "limit; lower arrival_rate or limit servers"
-            )
+            raise too_many_in_service()
         extra = min(max(size, 64), self._rules.servers - size, MOST_IN_SERVICE - size)
         times = np.full(1 << (size + extra - 1).bit_length(), math.inf)
         times[:size] = self._completions()

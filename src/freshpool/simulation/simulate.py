@@ -15,7 +15,9 @@ from ..model.files import PathLike, check_writable
 from ..model.pool import Pool, require_pool
 from ..model.progress import Progress
 from ..model.workers import worker_count
+from .limits import check_load, check_size
 from .log_writer import LOG_SUFFIXES
+from .long_episodes import causes
 from .result import Simulation
 from .runner import Runner
 from .tally import Tally
@@ -71,6 +73,8 @@ def simulate(
         check_writable(log, LOG_SUFFIXES)
         if precision is not None:
             raise InvalidInput("a log needs a fixed number of updates: leave out precision or log")
+    check_size(pool, len(named))
+    check_load(pool, updates)
     seed, tally = seed_from(rng), Tally(pool, named)
     with Progress("Simulating", updates if precision is None else None) as progress:
         runner = Runner(pool, tally, seed, worker_count(workers), progress)
@@ -94,6 +98,7 @@ def simulate(
             raise KeyboardInterrupt
         result.interrupted = True
         result.warnings.append(f"Interrupted after {result.updates:,} updates.")
+    result.warnings += _long_episodes(result)
     for warning in result.warnings:
         warnings.warn(warning, ShortRunWarning, stacklevel=2)
     result.warnings += _doubts(result, runner.warm_up_cut_short)
@@ -101,7 +106,7 @@ def simulate(
 
 
 class ShortRunWarning(UserWarning):
-    """A simulation ended before it had done what was asked."""
+    """A simulation was too short for what was asked, or for the tail of one of its laws."""
 
 
 def _half_width(result: Simulation) -> float:
@@ -113,8 +118,32 @@ def _half_width(result: Simulation) -> float:
         law = result.aoi(source)
         low, high = np.c_[law.mean_interval(), law.sf_interval(deadlines)]
         with np.errstate(divide="ignore"):
-            widest = max(widest, ((high - low) / 2 / np.r_[law.mean(), law.sf(deadlines)]).max())
+            widths = (high - low) / 2 / np.r_[law.mean(), law.sf(deadlines)]
+        # No length of run would bound such a mean, so it is not waited for.
+        widest = widths[int(law._seldom_seen.mean == math.inf) :].max(initial=widest)
     return widest
+
+
+def _long_episodes(result: Simulation) -> list[str]:
+    """A warning for each law whose tail is too heavy for this run."""
+    found = {}
+    for index in range(len(result.sources)):
+        if not (causes(result.pool, index) and result.has_age(index)):
+            continue
+        cause, _, excess = result.aoi(index)._seldom_seen
+        if excess == math.inf:
+            return [
+                f"The {cause} have so heavy a tail that no run can bound the mean age, which may "
+                "be infinite: its interval has no upper end, and the standard deviation and far "
+                "quantiles mean little. Judge by a deadline, or cap the longest ones."
+            ]
+        if excess:
+            found[cause] = (
+                f"Rare, very long {cause} weigh on the mean age, and this run saw too few of them: "
+                "the estimates are probably low, and their intervals were widened. Simulate more "
+                "updates."
+            )
+    return list(found.values())
 
 
 def _doubts(result: Simulation, warm_up_cut_short: bool) -> list[str]:

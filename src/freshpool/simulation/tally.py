@@ -13,6 +13,7 @@ from .histogram import Histogram
 BATCHES = 32
 EXACT_MOMENTS = 8
 AGE, PEAK = 0, 1
+_CENTRE, _DISTANCE, _SQUARE = range(3)
 
 
 class Tally:
@@ -24,6 +25,10 @@ class Tally:
         # [batch, source, AGE or PEAK, n]: the integral over time, or the sum over peaks, of
         # (age / scale)^n, and after those of the indicator of each deadline's violation.
         self.sums = np.zeros((BATCHES, count, 2, EXACT_MOMENTS + 1 + len(deadlines)))
+        # [batch, source, AGE or PEAK]: the first age seen, and like sums of the distance from it
+        # and of its square, which give a variance that does not cancel.
+        self.spread = np.zeros((BATCHES, count, 2, 3))
+        self.spread[..., _CENTRE] = math.nan
         self.least = np.full((BATCHES, count, 2), math.inf)
         self.greatest = np.zeros((BATCHES, count, 2))
         self.fates = np.zeros((BATCHES, count, 4), dtype=np.int64)
@@ -37,6 +42,7 @@ class Tally:
         block = np.zeros(self.sums.shape[1:])
         _integrate(
             block,
+            self.spread[batch],
             self.least[batch],
             self.greatest[batch],
             teeth,
@@ -48,10 +54,20 @@ class Tally:
         self.sums[batch] += block
         self.histogram.add(teeth, batch, peaked)
 
+    def variance(self, source: int, measure: int) -> float:
+        """Within the batches, plus between them."""
+        used = self.sums[:, source, measure, 0] > 0
+        weights = self.sums[used, source, measure, 0]
+        centres, distances, squares = self.spread[used, source, measure].T
+        means = centres - centres[0] + distances / weights
+        between = weights @ (means - np.average(means, weights=weights)) ** 2
+        return max(float((squares - distances**2 / weights).sum() + between), 0) / weights.sum()
+
 
 @compiled
 def _integrate(
     sums: Floats,
+    spread: Floats,
     least: Floats,
     greatest: Floats,
     teeth: Teeth,
@@ -68,6 +84,14 @@ def _integrate(
         if peaked:
             least[source, PEAK] = min(least[source, PEAK], top)
             greatest[source, PEAK] = max(greatest[source, PEAK], top)
+        if math.isnan(spread[source, AGE, _CENTRE]):
+            spread[source, AGE, _CENTRE] = spread[source, PEAK, _CENTRE] = top
+        to_top = top - spread[source, AGE, _CENTRE]
+        to_middle = to_top - length / 2
+        spread[source, AGE, _DISTANCE] += length * to_middle
+        spread[source, AGE, _SQUARE] += length * (to_middle**2 + length**2 * (1 / 12))
+        spread[source, PEAK, _DISTANCE] += peaked * to_top
+        spread[source, PEAK, _SQUARE] += peaked * to_top**2
         low, high = lows[n] * per_scale, top * per_scale
         low_power, high_power, mixed = 1.0, 1.0 * peaked, 1.0
         for order in range(EXACT_MOMENTS + 1):
