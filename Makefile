@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+TEST_TOOLS := ciw hypothesis mpmath pandas pytest pytest-xdist simpy xlsxwriter
 
-.PHONY: demo test browser chromium package docs bench refresh-docs
+.PHONY: demo test browser chromium package docs lowest bench refresh-docs
 
 demo: .venv/.installed
 	$(BIN)/freshpool solve --servers 8 --rate 16 --deadline 3
@@ -26,6 +27,14 @@ package: .venv/.installed-dev
 
 docs: .venv/.installed-dev
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
+
+# The manual's examples are left out, as their last digits and random draws depend on versions.
+lowest: .venv/.installed-dev
+	$(BIN)/pip install --quiet uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/lowest
+	$(BIN)/uv pip install --quiet --python build/lowest --resolution lowest-direct --editable '.[dask]'
+	$(BIN)/uv pip install --quiet --python build/lowest $(TEST_TOOLS)
+	build/lowest/bin/pytest -q -n 2 --dist worksteal --ignore tests/test_docs.py
 
 bench: .venv/.installed-dev
 	$(BIN)/python -m benchmarks $(ONLY)
