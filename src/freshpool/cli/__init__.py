@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from ..model.errors import FreshpoolError, Infeasible, NotSolvable
+from ..model.errors import FreshpoolError, Infeasible, NotSolvable, PointsLost
 from ..model.table import printable
 from . import allocate, fit, invocation, measure, paper, rate, replay, simulate, size, solve, sweep
 from .compile_notice import announcing_compilation
@@ -77,6 +77,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _fail(str(error), Status.INFEASIBLE)
     except NotSolvable as error:
         return _fail(str(error), Status.NOT_SOLVABLE)
+    except PointsLost as error:
+        return _fail(str(error), Status.POINTS_LOST)
     except MemoryError:
         return _fail("there is not enough memory for this; try a smaller size", Status.NOT_SOLVABLE)
     except FreshpoolError as error:

@@ -10,6 +10,7 @@ from ..model.errors import InvalidInput
 from ..model.files import check_writable
 from ..planning.scenario import read_servers
 from ..planning.scenario_writer import write_scenario
+from .file_flags import Writes
 from .flags import flag
 from .log_flags import LogFlags
 from .output import Output
@@ -27,11 +28,10 @@ def fit(
     ] = None,
     policy: Annotated[str | None, flag("NP|PR|PS", "Its policy, if known.")] = None,
     save: Annotated[
-        Path | None, flag("FILE", "Write the pool as a scenario for --scenario.")
+        Path | None, flag("FILE", "Write the pool as a scenario for --scenario."), Writes("--save")
     ] = None,
 ) -> None:
     """Fit a pool to a log, and say how far to trust it."""
-    output.spare(flags.log, save)
     if save:
         check_writable(save)
     log, _, deadlines, _ = flags.read(deadline)

@@ -8,6 +8,8 @@ from typing import Any
 
 from typer import Option
 
+from .file_flags import check_files
+
 
 def flag(metavar: str, help: str) -> Any:
     return Option(metavar=metavar, help=help, show_default=False)
@@ -27,6 +29,7 @@ def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def run(**values: Any) -> None:
+        check_files(flags, values)
         built = {
             name: group(
                 **{field.name: values.pop(field.name) for field in dataclasses.fields(group)}

@@ -13,6 +13,7 @@ from ..model.errors import InvalidInput
 from ..model.units import Quantities
 from ..planning.scenario import read_epsilon
 from ..planning.scenario_file import Settings
+from .file_flags import Reads
 from .flags import flag
 from .pool_flags import reported, settings_of
 
@@ -37,6 +38,7 @@ class LogFlags:
         Argument(
             metavar="LOG", help="CSV or its kin, JSON Lines, Parquet or xlsx; - for standard input."
         ),
+        Reads("the log itself"),
     ]
     generated: Annotated[str | None, flag("COLUMN", "When each update was made.")] = None
     delivered: Annotated[str | None, flag("COLUMN", "When it reached the monitor.")] = None

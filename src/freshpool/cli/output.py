@@ -19,12 +19,13 @@ from ..display import drawing, terminal
 from ..display.answer import Answer
 from ..display.report import REPORT_SUFFIXES, save_report
 from ..model.errors import InvalidInput
-from ..model.files import check_writable, replacing, spreadsheet_text
+from ..model.files import check_distinct, check_writable, replacing, spreadsheet_text
 from ..model.table import printable
 from ..model.units import Units
+from .file_flags import STANDARD_STREAM, Writes
 from .invocation import TYPED, version
 
-STANDARD_OUTPUT = Path("-")
+STANDARD_OUTPUT = Path(STANDARD_STREAM)
 
 
 AsJson = Annotated[bool, Option("--json", help="Print JSON in place of the tables.")]
@@ -40,13 +41,17 @@ class Output:
             metavar="FILE",
             help="Write the curves or rows as CSV; alone, print them.",
         ),
+        Writes("--csv"),
     ] = None
     plot: Annotated[
         Path | None,
         Option(metavar="FILE", help="Save a plot: .png, .svg or .pdf."),
+        Writes("--plot"),
     ] = None
     report: Annotated[
-        Path | None, Option(metavar="FILE", help="Save one self-contained page: .html.")
+        Path | None,
+        Option(metavar="FILE", help="Save one self-contained page: .html."),
+        Writes("--report"),
     ] = None
 
     def __post_init__(self) -> None:
@@ -59,11 +64,11 @@ class Output:
         if self.report:
             check_writable(self.report, REPORT_SUFFIXES)
 
-    def spare(self, source: str, *others: Path | None) -> None:
+    def spare(self, source: str) -> None:
         """Refuse to write over the file that is being read."""
-        for path in filter(None, (self.csv_path, self.plot, self.report, *others)):
-            if path.is_file() and Path(source).is_file() and path.samefile(source):
-                raise InvalidInput(f"{str(path)!r} is the log itself: write to another file")
+        for path in filter(None, (self.csv_path, self.plot, self.report)):
+            if STANDARD_STREAM not in (source, str(path)):
+                check_distinct({"the output": path}, {"the log itself": source})
 
     def emit(self, answer: Answer, units: Units) -> None:
         answer.charts = cache(answer.charts)
@@ -90,11 +95,24 @@ class Output:
             remarks = {"notes": answer.notes, "warnings": answer.warnings}
             print(json.dumps(_strict(common | answer.data | remarks), indent=2, allow_nan=False))
         elif self.csv_path == STANDARD_OUTPUT:
+            _print_in_utf8()
             _write_csv(answer.records(), sys.stdout)
             for warning in answer.warnings:
                 print(f"Warning: {printable(warning)}", file=sys.stderr)
         else:
-            sys.stdout.write(terminal.render(answer))
+            text = terminal.render(answer)
+            try:
+                text.encode(sys.stdout.encoding or "utf-8")
+            except UnicodeEncodeError:
+                # A terminal would garble UTF-8, so it is left to show escapes.
+                if not sys.stdout.isatty():
+                    _print_in_utf8()
+            sys.stdout.write(text)
+
+
+def _print_in_utf8() -> None:
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
 
 
 def _strict(value: Any) -> Any:

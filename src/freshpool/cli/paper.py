@@ -8,6 +8,7 @@ from typer import Argument
 from ..display import drawing
 from ..display.paper import FIGURES, paper_answer
 from ..model.errors import InvalidInput
+from ..model.files import check_distinct
 from ..model.units import Units
 from ..planning.paper import provisioning_table, quoted_figures
 from .output import AsJson, Output
@@ -27,6 +28,8 @@ def paper(
             f"cannot make the folder {str(out)!r}: {error.strerror}; choose another"
         ) from None
     output = Output(as_json=as_json, csv_path=out / "provisioning.csv")
+    files = {name: out / f"{name}.png" for name in FIGURES}
+    check_distinct({**files, "the table": str(output.csv_path), "standard output": 1})
     for name, figure in FIGURES.items():
-        drawing.save(list(figure()), out / f"{name}.png")
+        drawing.save(list(figure()), files[name])
     output.emit(paper_answer(list(provisioning_table()), list(quoted_figures())), Units())

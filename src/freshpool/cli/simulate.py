@@ -1,5 +1,6 @@
 """`freshpool simulate`."""
 
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +9,8 @@ from typer import Exit, Option
 from ..display.policies import policies_answer
 from ..display.simulated import describe_runs
 from ..model.errors import InvalidInput
+from ..model.files import is_descriptor, replacing
+from .file_flags import Writes
 from .output import Output
 from .pool_flags import Deadlines, PoolFlags, Sources, reported
 from .run_flags import RunFlags
@@ -34,6 +37,7 @@ def simulate(
         Option(
             metavar="FILE", help="Write a row for each update, under one policy: .csv or .parquet."
         ),
+        Writes("--log"),
     ] = None,
 ) -> None:
     """Estimate the distribution of the age by simulation."""
@@ -42,7 +46,8 @@ def simulate(
     pools = scenario.pools[:1] if log else scenario.pools
     if log and scenario._policies_named and len(scenario.pools) > 1:
         raise InvalidInput("--log takes one policy: give --policy once")
-    runs = run.simulate(pools, deadlines.values(), precision=precision, log=log)
+    with replacing(log, ".csv") if log and is_descriptor(log) else nullcontext(log) as path:
+        runs = run.simulate(pools, deadlines.values(), precision=precision, log=path)
     answer = policies_answer(runs, deadlines, scenario._units)
     describe_runs(answer, runs)
     output.emit(answer, scenario._units)

@@ -9,4 +9,5 @@ class Status(IntEnum):
     INVALID_INPUT = 2
     INFEASIBLE = 3
     NOT_SOLVABLE = 4
+    POINTS_LOST = 5
     INTERRUPTED = 130

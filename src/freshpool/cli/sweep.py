@@ -13,12 +13,14 @@ from typer import Option
 from ..display.sweeps import sweep_answer
 from ..model import checks
 from ..model.errors import InvalidInput
+from ..model.files import is_descriptor
 from ..model.law_text import read_law
 from ..model.units import Quantities
-from ..planning import sweeps
+from ..planning import sweep_journal, sweeps
 from ..planning.scenario import read_arrivals, read_servers
 from ..simulation.simulate import DEFAULT_UPDATES
 from .approximation import Approximation
+from .file_flags import Writes
 from .output import Output
 from .planning import Peak
 from .pool_flags import Deadlines, PoolFlags
@@ -48,6 +50,7 @@ def sweep(
         Option(
             metavar="FILE", help="Write the table, .csv or .parquet; makes the sweep resumable."
         ),
+        Writes("--out", beside=sweep_journal.ENDING),
     ] = None,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")
@@ -80,7 +83,11 @@ def sweep(
                 workers=run.workers,
             )
     except KeyboardInterrupt:
-        advice = "The same command resumes it." if out else "With --out, finished rows are kept."
+        advice = (
+            "The same command resumes it."
+            if out and not is_descriptor(out)
+            else "With --out, finished rows are kept."
+        )
         print(f"The sweep was interrupted. {advice}", file=sys.stderr)
         raise
     output.emit(approximation.declared(sweep_answer(table, peak, scenario._units)), scenario._units)

@@ -1,16 +1,16 @@
 """Charts drawn with Matplotlib, which is loaded only when one is."""
 
 import math
+import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..model.errors import InvalidInput
-from ..model.files import PathLike, replacing
+from ..model.files import PathLike, format_of, replacing
 from ..model.table import printable
 from .chart import Chart, bar_places, style_of
 
@@ -106,10 +106,14 @@ def _draw_legend(ax: "Axes") -> None:
         text.set(text=line.get_label(), parse_math=False)
 
 
+# Filters are the process's: two threads that each restore them would leave one's behind.
+_FILTERING = threading.RLock()
+
+
 @contextmanager
 def any_glyphs() -> Iterator[None]:
     """A name may be in a script that the font lacks, or too long to lay out; it is still drawn."""
-    with warnings.catch_warnings():
+    with _FILTERING, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from|constrained_layout not applied")
         yield
 
@@ -127,4 +131,4 @@ def save(charts: Sequence[Chart], path: PathLike) -> None:
     for position, chart in enumerate(charts, start=1):
         draw(chart, figure.add_subplot(rows, columns, position))
     with replacing(path) as scratch, any_glyphs():
-        figure.savefig(scratch, format=Path(path).suffix[1:].lower(), dpi=130)
+        figure.savefig(scratch, format=format_of(path, PLOT_SUFFIXES)[1:], dpi=130)

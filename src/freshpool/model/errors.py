@@ -17,6 +17,10 @@ class NeverDelivered(NotSolvable):
     """A source has no age, because its updates do not get through."""
 
 
+class PointsLost(FreshpoolError):
+    """The executor of a sweep did not return some of its points, so there is no table."""
+
+
 class Infeasible(FreshpoolError):
     """No choice meets the target.
 

@@ -1,11 +1,39 @@
-"""A progress bar that appears on a terminal once the work has proved slow."""
+"""A progress bar that appears on a terminal once the work has proved slow.
+
+Counting work is also where a thread, which Ctrl-C never reaches, learns that it is to stop.
+"""
 
 import sys
 import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, ClassVar, Self
 
 _PATIENCE_SECONDS = 1.5
+
+
+class Abandoned(BaseException):
+    """Nobody waits for this work any longer. Like an interrupt, it is not to be handled."""
+
+
+class Stop(threading.Event):
+    """Once set, ends the work that heeds it in this process. Another process gets a fresh one."""
+
+    def __reduce__(self) -> tuple[type["Stop"], tuple[()]]:
+        return Stop, ()
+
+    @contextmanager
+    def heeded(self) -> Iterator[None]:
+        token = _STOP.set(self)
+        try:
+            yield
+        finally:
+            _STOP.reset(token)
+
+
+_STOP: ContextVar[Stop | None] = ContextVar("stop", default=None)
 
 
 class Progress:
@@ -24,6 +52,8 @@ class Progress:
         return self
 
     def advance(self, amount: float = 1) -> None:
+        if (stop := _STOP.get()) is not None and stop.is_set():
+            raise Abandoned
         self._done += amount
         # An inner task keeps the outer bar alive, which may have nothing new to count yet.
         if Progress._outermost and threading.current_thread() is threading.main_thread():

@@ -5,34 +5,49 @@ One JSON object a line: {"version": 1, "point": fingerprint, "rows": [...]}.
 
 import contextlib
 import json
+import os
 from pathlib import Path
 
-from ..model.files import PathLike, check_writable
+from ..model.files import PathLike, cannot_write, check_distinct, check_writable, is_descriptor
 from .sweep_point import Row
 
 VERSION = 1
+ENDING = ".partial"
 
 
 class Journal:
     def __init__(self, output: PathLike | None) -> None:
-        self._path = None if output is None else Path(f"{output}.partial")
+        self.path: Path | None = None
         self.finished: dict[str, list[Row]] = {}
-        if self._path is None:
+        if output is None or is_descriptor(output):
             return
-        check_writable(self._path)
-        for line in self._path.read_bytes().splitlines() if self._path.exists() else ():
+        self.path = Path(f"{os.fspath(output)}{ENDING}")
+        check_writable(self.path)
+        check_distinct({"the table": output, f"its {ENDING} file": self.path})
+        for line in self.path.read_bytes().splitlines() if self.path.is_file() else ():
             # A crash can tear a line. That point is simply computed again.
-            with contextlib.suppress(ValueError, KeyError, TypeError):
+            with contextlib.suppress(ValueError, KeyError, TypeError, AttributeError):
                 entry = json.loads(line)
-                if entry["version"] == VERSION:
+                if entry["version"] == VERSION and _is_whole(entry["rows"]):
                     self.finished[entry["point"]] = entry["rows"]
 
     def add(self, point: str, rows: list[Row]) -> None:
+        if self.path is not None:
+            entry = {"version": VERSION, "point": point, "rows": rows}
+            try:
+                with self.path.open("a", encoding="utf-8") as file:
+                    file.write("\n" + json.dumps(entry))
+            except OSError as error:
+                raise cannot_write(self.path, error) from None
         self.finished[point] = rows
-        if self._path is not None:
-            with self._path.open("a", encoding="utf-8") as file:
-                file.write("\n" + json.dumps({"version": VERSION, "point": point, "rows": rows}))
 
     def remove(self) -> None:
-        if self._path is not None:
-            self._path.unlink(missing_ok=True)
+        if self.path is not None:
+            self.path.unlink(missing_ok=True)
+
+
+def _is_whole(rows: list[Row]) -> bool:
+    """The first release could keep a simulation that was cut short in another process."""
+    return bool(rows) and not any(
+        (row.get("warning") or "").startswith("Interrupted after") for row in rows
+    )

@@ -2,8 +2,7 @@
 
 import contextlib
 import dataclasses
-import hashlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,8 +12,10 @@ from ..model import checks
 from ..model.errors import FreshpoolError, NotSolvable
 from ..model.laws import SciPyLaw
 from ..model.pool import Pool
+from ..model.progress import Stop
 from ..model.result import Fates, PoolResult, source_index
 from ..simulation.simulate import simulate
+from .sweep_fingerprint import law_fingerprint
 
 Row = dict[str, Any]
 AXES = (*(field.name for field in dataclasses.fields(Pool)), "total_rate")
@@ -52,15 +53,25 @@ def pool_at(base: Pool, point: Mapping[str, Any]) -> Pool:
     return pool
 
 
-def fingerprint(pool: Pool, task: Task) -> str:
-    """Tells finished work from changed work. Laws show in their draws, as a repr may be rounded."""
-    laws = [law for law in (pool.service_law, pool._gap_law) if law is not None]
-    draws = [(law.mean(), law._draw(8, np.random.default_rng(0)).tolist()) for law in laws]
-    return hashlib.sha256(repr((pool, draws, task)).encode()).hexdigest()[:32]
-
-
 def failure(error: BaseException) -> str:
     return str(error) if isinstance(error, FreshpoolError) else f"{type(error).__name__}: {error}"
+
+
+def failed_rows(pool: Pool, reason: str) -> list[Row]:
+    return [{"source": source, "error": reason} for source in pool.sources]
+
+
+def attempt(
+    compute: Callable[[Pool, Task], list[Row]], stop: Stop, pool: Pool, task: Task
+) -> list[Row] | str:
+    """The rows, or why the point itself broke. What is raised is the fault of the machine."""
+    try:
+        with stop.heeded():
+            return compute(pool, task)
+    except (ImportError, MemoryError, OSError):
+        raise
+    except Exception as error:
+        return failure(error)
 
 
 def rows_at(pool: Pool, task: Task) -> list[Row]:
@@ -76,8 +87,10 @@ def rows_at(pool: Pool, task: Task) -> list[Row]:
         else:
             named = [x for x in deadlines.values() if x is not None]
             result = simulate(pool, task.updates, task.seed, deadlines=named, workers=1)
+            if result.interrupted:
+                raise KeyboardInterrupt
     except FreshpoolError as error:
-        return [{"source": source, "error": failure(error)} for source in pool.sources]
+        return failed_rows(pool, failure(error))
     return [_row(result, source, deadline) for source, deadline in deadlines.items()]
 
 
@@ -111,5 +124,9 @@ def label(value: Any) -> Any:
     if value is None or isinstance(value, str | bool | int | float):
         return value
     if hasattr(value, "support"):
+        family = getattr(value, "dist", value)
+        # Only SciPy's named families, and its newer laws, have a repr that tells them apart.
+        if hasattr(family, "shapes") and (family is value or family.name == "Distribution"):
+            return f"<{type(family).__name__} {law_fingerprint(value)[:8]}>"
         return repr(SciPyLaw(value))
     return repr(value.tolist() if isinstance(value, np.ndarray) else value)

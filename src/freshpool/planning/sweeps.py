@@ -3,20 +3,39 @@
 import itertools
 import math
 from collections.abc import Iterable, Mapping
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
-from pathlib import Path
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    CancelledError,
+    Executor,
+    Future,
+    ThreadPoolExecutor,
+    wait,
+)
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from ..model import checks
-from ..model.errors import FreshpoolError, InvalidInput
-from ..model.files import PathLike, check_writable, replacing, spreadsheet_text
+from ..model.errors import FreshpoolError, InvalidInput, PointsLost
+from ..model.files import PathLike, check_writable, format_of, replacing, spreadsheet_text
 from ..model.pool import Pool, require_pool
-from ..model.progress import Progress
+from ..model.progress import Progress, Stop
 from ..model.result import source_index
 from ..model.workers import worker_count
 from ..simulation.simulate import DEFAULT_UPDATES, seed_from
+from .sweep_fingerprint import Fingerprints
 from .sweep_journal import Journal
-from .sweep_point import AXES, ONE_RATE, Row, Task, failure, fingerprint, label, pool_at, rows_at
+from .sweep_point import (
+    AXES,
+    ONE_RATE,
+    Row,
+    Task,
+    attempt,
+    failed_rows,
+    failure,
+    label,
+    pool_at,
+    rows_at,
+)
 from .targets import PerSource, by_name, per_source
 
 if TYPE_CHECKING:
@@ -55,6 +74,9 @@ def sweep(
         executor: Any `concurrent.futures` executor. Threads on the local cores by default.
         workers: The number of those threads.
         **axes: More of `grid`, as in `servers=range(1, 9)`.
+
+    Raises:
+        PointsLost: If the executor fails to return a point. `out` is then left as it was.
     """
     values = _axes(require_pool(pool), {**(grid or {}), **axes})
     if deadline is not None and not checks.is_number(deadline):
@@ -72,15 +94,19 @@ def sweep(
     journal = Journal(out)
 
     points = [dict(zip(values, each, strict=True)) for each in itertools.product(*values.values())]
-    keys, pools, failed = [], {}, {}
+    keys, pools, failed, fingerprints = [], {}, {}, Fingerprints(task)
     for number, point in enumerate(points):
         try:
             varied = pool_at(pool, point)
-            keys.append(fingerprint(varied, task))
+            keys.append(fingerprints.of(varied))
             pools[keys[-1]] = varied
         except FreshpoolError as error:
             keys.append(str(number))
-            failed[keys[-1]] = [{"source": name, "error": failure(error)} for name in pool.sources]
+            failed[keys[-1]] = failed_rows(pool, failure(error))
+    if unclaimed := journal.finished.keys() - pools.keys():
+        for key in pools.keys() - journal.finished.keys():
+            if (earlier := fingerprints.earlier(pools[key])) in unclaimed:
+                journal.finished[key] = journal.finished[earlier]
     runner = executor or ThreadPoolExecutor(worker_count(workers))
     try:
         failed |= _compute(pools, task, journal, runner)
@@ -121,13 +147,19 @@ def _axes(pool: Pool, grid: Mapping[str, Any]) -> dict[str, list[Any]]:
 def _compute(
     pools: Mapping[str, Pool], task: Task, journal: Journal, executor: Executor
 ) -> dict[str, list[Row]]:
-    """Fill the journal. Returns the points that the executor lost, which are not worth keeping."""
+    """Fill the journal. Returns the points that broke, which are worth trying again."""
     waiting = [key for key in reversed(list(pools)) if key not in journal.finished]
-    running: dict[Future[list[Row]], str] = {}
-    lost = {}
+    running: dict[Future[list[Row] | str], str] = {}
+    broken: dict[str, list[Row]] = {}
+    losses: list[Exception] = []
+    stop = Stop()
+    job = partial(attempt, rows_at, stop)
 
-    def lose(key: str, error: BaseException) -> None:
-        lost[key] = [{"source": name, "error": failure(error)} for name in pools[key].sources]
+    def keep(key: str, outcome: list[Row] | str) -> None:
+        if isinstance(outcome, str):
+            broken[key] = failed_rows(pools[key], outcome)
+        else:
+            journal.add(key, outcome)
 
     try:
         with Progress("Sweeping", len(waiting)) as progress:
@@ -135,22 +167,53 @@ def _compute(
                 while waiting and len(running) < _IN_FLIGHT:
                     key = waiting.pop()
                     try:
-                        running[executor.submit(rows_at, pools[key], task)] = key
-                    except RuntimeError as error:
-                        lose(key, error)
-                done = wait(running, 0.2, FIRST_COMPLETED).done
+                        running[executor.submit(job, pools[key], task)] = key
+                    except Exception as error:
+                        losses.append(error)
+                        waiting.clear()
+                wait(running, 0.2, FIRST_COMPLETED)
+                # `wait` overlooks futures that were cancelled by an executor's shutdown.
+                done = [future for future in running if future.done()]
                 for future in done:
                     try:
-                        journal.add(running[future], future.result())
+                        outcome = future.result()
                     except Exception as error:
-                        lose(running[future], error)
+                        losses.append(error)
+                    else:
+                        keep(running[future], outcome)
                     del running[future]
+                # One point that kills its worker must not hold up the rest; a dead executor must.
+                if len(losses) >= _IN_FLIGHT:
+                    waiting.clear()
                 progress.advance(len(done))
     finally:
-        for future, key in running.items():
-            if not future.cancel() and future.done() and future.exception() is None:
-                journal.add(key, future.result())
-    return lost
+        stop.set()
+        begun = [future for future in running if not future.cancel()]
+        for future in begun:
+            if future.done() and future.exception() is None:
+                keep(running[future], future.result())
+    if losses:
+        missing = len(pools.keys() - journal.finished.keys() - broken.keys())
+        raise _points_lost(missing, len(pools), losses[0], journal) from losses[0]
+    return broken
+
+
+def _points_lost(missing: int, total: int, cause: Exception, journal: Journal) -> PointsLost:
+    reason = " ".join(failure(cause).split()).rstrip(":.")
+    if isinstance(cause, CancelledError):
+        reason = "they were cancelled, as when a scheduler dies"
+    elif isinstance(cause, ImportError) or "deserializ" in reason:
+        reason += "; the scheduler and every worker need this release of freshpool installed"
+    if journal.path is None:
+        advice = "Run it again; with a file as --out or out=, finished points are kept"
+    elif journal.finished:
+        advice = f"Finished points are in {str(journal.path)!r}: run the same sweep to resume"
+    else:
+        advice = "No point had finished: run the same sweep again to resume"
+    return PointsLost(
+        f"the executor lost {missing:,} of {total:,} points ({reason}), so no table was written. "
+        f"{advice}"
+    )
 
 
 def _table(
@@ -158,8 +221,10 @@ def _table(
 ) -> "pl.DataFrame":
     import polars as pl
 
+    labels = {id(value): label(value) for each in values.values() for value in each}
     columns = [
-        pl.Series(axis, [label(point[axis]) for point, _ in rows], strict=False) for axis in values
+        pl.Series(axis, [labels[id(point[axis])] for point, _ in rows], strict=False)
+        for axis in values
     ]
     texts = ["warning", "error"] if task.updates else ["error"]
     kinds = (
@@ -177,7 +242,7 @@ def _write(table: "pl.DataFrame", out: PathLike) -> None:
     import polars as pl
 
     with replacing(out) as scratch, scratch.open("wb") as file:
-        if Path(out).suffix.lower() == ".csv":
+        if format_of(out, TABLE_SUFFIXES) == ".csv":
             table.with_columns(
                 pl.col(pl.String).map_elements(spreadsheet_text, pl.String)
             ).write_csv(file)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..model.files import PathLike
 from ..model.pool import Pool
-from ..model.progress import Progress
+from ..model.progress import Abandoned, Progress
 from .log_writer import writing_log
 from .replication import Replication, updates_to_mix
 from .tally import BATCHES, Tally
@@ -97,5 +97,8 @@ class Runner:
                         self.stop.set()
             except KeyboardInterrupt:
                 self.stop.set()
+            except Abandoned:
+                self.stop.set()
+                raise
         for future in futures:
             future.result()
