@@ -5,8 +5,11 @@ from hypothesis import given
 from scipy import linalg, stats
 
 import freshpool as fp
+from freshpool.cli.approximation import Approximation
+from freshpool.display.answer import Answer
 
 LOGNORMAL = "--rate 4 --service lognormal:mean=1,cv=0.5"
+FIXED = "--service deterministic:time=30ms --approximate"
 
 
 def cdf(law, points):
@@ -72,6 +75,77 @@ def test_commands_approximate_only_when_asked_and_say_so(command, line):
     answer = command(f"{line} {LOGNORMAL} --approximate --json").json
     assert answer["summary"].startswith("Approximately")
     assert 0 < answer["approximations"][0]["error"] < 0.1
+
+
+@pytest.mark.parametrize("phases", [1, 2, 4, 10, 40])
+@pytest.mark.parametrize(
+    "data",
+    [[0.03], [0.9, 1, 1.2], stats.uniform(0.9, 0.2), stats.lognorm(0.15), stats.uniform(0.4, 1)],
+)
+def test_no_erlang_law_fits_better(data, phases):
+    samples = data if isinstance(data, list) else data.ppf((np.arange(4000) + 0.5) / 4000)
+    rivals = [
+        stats.ks_1samp(samples, stats.gamma(k, scale=np.mean(samples) / k).cdf, method="asymp")
+        for k in range(1, phases + 1)
+    ]
+    law = fp.fit_phase_type(data, phases=phases)
+    assert len(law.alpha) <= phases
+    assert law.error <= min(each.statistic for each in rivals) + 3e-4  # The grid of quantiles.
+
+
+def test_a_fixed_time_takes_every_phase():
+    close(fp.fit_phase_type(fp.deterministic(0.03), phases=4).T, fp.erlang(4, 0.03).T, 1e-14)
+
+
+def test_a_size_that_the_real_law_misses_is_contradicted(command):
+    line = f"size {FIXED} --rate 100Hz --deadline 150ms --epsilon 0.1% --policy PS"
+    text = command(line)
+    assert "contradicts" in text.out.splitlines()[0]
+    assert "needs 4 servers" in " ".join((text.out + text.err).split())
+    check = command(f"{line} --json").json["approximation_check"]
+    low, high = check["figures"][0]["interval"]
+    assert check["verdict"] == "contradicted"
+    assert 0.001 < low < 0.0076 < high
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "size --rate 100Hz --deadline 150ms --epsilon 0.1% --policy NP",
+        "solve --servers 3 --rate 100Hz --deadline 150ms --policy PS",
+        "solve --servers 1 --rate 1000Hz --policy PS",
+        "rate --servers 2 --deadline 150ms --epsilon 1% --policy PS",
+        "allocate --servers 2 --total 100Hz --weight a=2 --weight b=1 --policy PR --preempt any",
+    ],
+)
+def test_every_command_tells_of_a_contradiction(command, line):
+    answer = command(f"{line} {FIXED} --json").json
+    assert answer["approximation_check"]["verdict"] == "contradicted"
+    assert "contradicts" in answer["summary"]
+
+
+def test_a_sweep_is_checked_against_each_points_own_law():
+    approximation = Approximation(approximate=True)
+    laws = [stats.gamma(3.9, scale=1 / 3.9), fp.deterministic(1)]
+    grid = {"service": [approximation.of_law(law) for law in laws]}
+    approximation.check_sweep(fp.Pool(servers=2, arrival_rate=2, policy="PS"), grid, None, False)
+    check = approximation.declared(Answer("", [], {})).data["approximation_check"]
+    assert [each["verdict"] for each in check["figures"]] == ["confirmed", "contradicted"]
+
+
+@pytest.mark.parametrize(("deadline", "verdict"), [(2, "confirmed"), (12, "undecided")])
+def test_a_close_fit_is_not_contradicted(command, deadline, verdict):
+    line = "solve --servers 3 --rate 4 --policy NP --service gamma:mean=1,cv=0.51 --approximate"
+    answer = command(f"{line} --deadline {deadline} --json").json
+    assert answer["approximation_check"]["verdict"] == verdict
+    assert "contradicts" not in answer["summary"]
+
+
+def test_a_target_that_only_the_fit_cannot_meet(command):
+    # The real floor is exp(-100 × 0.07) = 0.00091.
+    refused = command(f"size {FIXED} --rate 100Hz --deadline 100ms --epsilon 0.0009121")
+    assert refused.status == 3
+    assert "the real law contradicts it" in " ".join(refused.err.split())
 
 
 def test_an_exact_answer_is_not_approximated(command):

@@ -1,5 +1,6 @@
 """`freshpool allocate`."""
 
+from collections.abc import Iterator
 from functools import partial
 from typing import Annotated
 
@@ -8,10 +9,12 @@ from typer import Option
 from ..display.allocations import allocation_answer
 from ..model import checks
 from ..planning import allocation
+from ..planning.scenario import Scenario
 from .approximation import Approximation
 from .output import Output
-from .planning import Epsilons, Peak, epsilon_of, for_each_policy
+from .planning import Epsilons, Peak, epsilon_of, plans_of
 from .pool_flags import Deadlines, PoolFlags
+from .real_law import Claim
 
 EXAMPLE = "freshpool allocate --servers 8 --total 16 --weight camera=0.9 --weight lidar=0.1"
 
@@ -75,6 +78,18 @@ def allocate(
         max_rates=scenario.max_rates,
         peak=peak,
     )
-    outcomes = for_each_policy(approximation.of_pools(pools), plan)
+    outcomes = approximation.planned(approximation.of_pools(pools), plan)
+    for split in plans_of(outcomes):
+        approximation.check(split.pool, _claims(split, scenario, peak))
     answer = allocation_answer(outcomes, goal, peak, scenario._units)
-    output.emit(approximation.declared(answer), scenario._units)
+    output.emit(approximation.declared(answer, scenario._units), scenario._units)
+
+
+def _claims(split: allocation.Allocation, scenario: Scenario, peak: bool) -> Iterator[Claim]:
+    for source in split.pool.sources:
+        if source in split.starved:
+            continue
+        yield Claim.near(source, peak, None, split.means[source])
+        if scenario.deadline and source in split.violations:
+            claim = Claim.near(source, peak, scenario.deadline[source], split.violations[source])
+            yield claim._replace(most=min(claim.most, (scenario.epsilon or {}).get(source, 1.0)))

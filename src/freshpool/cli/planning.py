@@ -34,6 +34,10 @@ def epsilon_of(scenario: Scenario) -> Any:
     )
 
 
+def plans_of(outcomes: dict[str, Plan | Exception]) -> list[Plan]:
+    return [each for each in outcomes.values() if not isinstance(each, Exception)]
+
+
 def for_each_policy(
     pools: Sequence[Pool], plan: Callable[[Pool], Plan]
 ) -> dict[str, Plan | Exception]:

@@ -7,8 +7,9 @@ from ..model.errors import InvalidInput
 from ..planning.rates import min_rate
 from .approximation import Approximation
 from .output import Output
-from .planning import Epsilons, Peak, for_each_policy, target_of
+from .planning import Epsilons, Peak, plans_of, target_of
 from .pool_flags import Deadlines, PoolFlags
+from .real_law import target_claims
 
 EXAMPLE = "freshpool rate --servers 8 --service-time 80ms --deadline 200ms --epsilon 0.01%"
 
@@ -30,5 +31,8 @@ def rate(
     for name in scenario._without_rate - target["deadline"].keys():
         raise InvalidInput(f"source {name!r} has neither a rate nor a deadline: give it one")
     pools = approximation.of_pools(scenario.pools)
-    outcomes = for_each_policy(pools, partial(min_rate, **target, peak=peak))
-    output.emit(approximation.declared(rates_answer(outcomes, scenario._units)), scenario._units)
+    outcomes = approximation.planned(pools, partial(min_rate, **target, peak=peak))
+    for plan in plans_of(outcomes):
+        approximation.check(plan.pool, target_claims(plan, tight=True))
+    answer = rates_answer(outcomes, scenario._units)
+    output.emit(approximation.declared(answer, scenario._units), scenario._units)

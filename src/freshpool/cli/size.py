@@ -4,9 +4,10 @@ from functools import partial
 
 from ..display.plans import servers_answer
 from ..planning.servers import min_servers
+from ..planning.targets import Targets
 from .approximation import Approximation
 from .output import Output
-from .planning import Epsilons, Peak, for_each_policy, target_of
+from .planning import Epsilons, Peak, plans_of, target_of
 from .pool_flags import Deadlines, PoolFlags
 
 EXAMPLE = "freshpool size --rate 100Hz --service-time 80ms --deadline 200ms --epsilon 0.01%"
@@ -22,8 +23,13 @@ def size(
 ) -> None:
     """Find the fewest servers that meet a target."""
     scenario = flags.read(deadline=deadline, epsilon=epsilon)
-    outcomes = for_each_policy(
+    target = target_of(scenario)
+    outcomes = approximation.planned(
         approximation.of_pools(scenario.pools, resized=True),
-        partial(min_servers, **target_of(scenario), peak=peak),
+        partial(min_servers, **target, peak=peak),
+        sized=Targets.read(scenario.pool, **target, peak=peak),
     )
-    output.emit(approximation.declared(servers_answer(outcomes, scenario._units)), scenario._units)
+    for plan in plans_of(outcomes):
+        approximation.check_size(plan)
+    answer = servers_answer(outcomes, scenario._units)
+    output.emit(approximation.declared(answer, scenario._units), scenario._units)

@@ -10,8 +10,9 @@ from ..display.simulated import add_check
 from ..exact.solution import solve as solve_pool
 from .approximation import Approximation
 from .output import Output
-from .planning import for_each_policy
+from .planning import for_each_policy, plans_of
 from .pool_flags import Deadlines, PoolFlags, Sources, reported
+from .real_law import figure_claims
 from .run_flags import RunFlags
 from .status import Status
 
@@ -39,8 +40,13 @@ def solve(
     for outcome in outcomes.values():
         if isinstance(outcome, Exception) and scenario._policies_named:
             raise outcome
-    solutions = [each for each in outcomes.values() if not isinstance(each, Exception)]
-    answer = approximation.declared(policies_answer(solutions, deadlines, scenario._units))
+    solutions = plans_of(outcomes)
+    answer = policies_answer(solutions, deadlines, scenario._units)
+    for each in solutions:
+        approximation.check(each.pool, figure_claims(each, deadlines, (False, True)))
+    approximation.declared(answer, scenario._units)
+    if check and answer.data["approximations"]:
+        answer.notes.append("--check simulates the fitted law, so it tests only the solver.")
     answer.warnings += failures(outcomes)
     runs = run.simulate([each.pool for each in solutions], deadlines.values()) if check else []
     agreed = not check or add_check(

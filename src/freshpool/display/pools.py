@@ -8,6 +8,7 @@ from ..model.pool import Pool
 from ..model.units import Units
 
 POLICY_KEY = "When the pool is full, NP blocks, PR preempts at random and PS preempts the stalest."
+_SOURCE_NOUNS = {"poisson": "Poisson source", "periodic": "periodic source", "renewal": "source"}
 
 
 def counted(count: float, noun: str) -> str:
@@ -24,10 +25,8 @@ def _law_text(law: Law | None) -> str:
 
 def pool_sentence(pool: Pool, units: Units) -> str:
     total, several = units.rate(sum(pool.rates)), len(pool.rates) > 1
-    if isinstance(pool.arrivals, str):
-        kind, gaps = {"poisson": "Poisson source", "periodic": "periodic source"}[pool.arrivals], ""
-    else:
-        kind, gaps = "source", f" with gaps {_law_text(pool._gap_law)}"
+    kind = _SOURCE_NOUNS[pool._arrival_kind]
+    gaps = f" with gaps {_law_text(pool._gap_law)}" if pool._arrival_kind == "renewal" else ""
     mean = units.time(pool.service_law.mean())
     service = (
         "exponential service"
@@ -54,7 +53,7 @@ def pool_data(pool: Pool) -> dict[str, Any]:
         "rates": dict(zip(pool.sources, pool.rates, strict=True)),
         "service": "exponential" if pool._exponential_rate else repr(pool.service_law),
         "mean_service_time": pool.service_law.mean(),
-        "arrivals": pool.arrivals if isinstance(pool.arrivals, str) else repr(pool._gap_law),
+        "arrivals": repr(pool._gap_law) if pool._arrival_kind == "renewal" else pool._arrival_kind,
         "preempt": pool.preempt,
         "discard_obsolete": pool.discard_obsolete,
     }

@@ -2,7 +2,9 @@
 
 import math
 
-from ..model.laws import PhaseType
+from ..model.errors import NotSolvable
+from ..model.law_shapes import erlang_shape, longest
+from ..model.laws import MOST_ERLANG_PHASES, PhaseType, SciPyLaw, erlang
 from ..model.pool import Pool
 from . import erlang_loss
 from .blocking import Blocking
@@ -11,6 +13,7 @@ from .explored import Explored
 from .family import Family, refusal
 from .lone_random import LoneRandom
 from .lone_stalest import LoneStalest
+from .never_full import NeverFull, Roomy, most_busy
 from .ordered import Ordered
 from .outranked import Outranked
 from .periodic.arrival_chain import ArrivalChain
@@ -24,7 +27,7 @@ from .yielding import Yielding
 
 def follows_paper(pool: Pool) -> bool:
     return (
-        pool.arrivals == "poisson"
+        pool._arrival_kind == "poisson"
         and pool._exponential_rate is not None
         and not pool.discard_obsolete
         and (pool.preempt == "own" or len(pool.rates) == 1)
@@ -33,21 +36,45 @@ def follows_paper(pool: Pool) -> bool:
 
 def more_servers_always_help(pool: Pool, peak: bool) -> bool:
     """Elsewhere a further server can admit an update that then blocks a better one."""
-    return follows_paper(pool) or (pool.arrivals == "periodic" and pool.policy == "PS" and not peak)
+    return follows_paper(pool) or (
+        pool._arrival_kind == "periodic" and pool.policy == "PS" and not peak
+    )
 
 
 def family_of(pool: Pool) -> Family:
+    if pool._arrival_kind == "renewal":
+        raise refusal("only Poisson and periodic sources are solved")
+    if not isinstance(pool.arrivals, str):
+        pool = pool.replace(arrivals=pool._arrival_kind)
     if pool.arrivals == "periodic":
         return _periodic_family(pool)
-    if pool.arrivals != "poisson":
-        raise refusal("only Poisson and periodic sources are solved")
     if pool.servers == math.inf:
         return Unlimited(pool)
-    if not follows_paper(pool):
-        return Explored(pool, _views(pool))
-    if erlang_loss.is_spacious(pool.servers, sum(pool.rates) * pool._mean_service):
-        return Unlimited(pool, finite=_paper_family)
-    return _paper_family(pool)
+    if follows_paper(pool):
+        return Unlimited(pool, finite=_paper_family) if _is_roomy(pool) else _paper_family(pool)
+    if longest(pool.service_law) == 0:
+        return Unlimited(pool)
+    try:
+        phased = _with_phases(pool)
+        return Explored(phased, _views(phased))
+    except NotSolvable:
+        # With a heavier tail, the times when the pool is full could make a moment infinite.
+        if _is_roomy(pool) and pool.service_law.var() < math.inf:
+            return Roomy(pool)
+        raise
+
+
+def _is_roomy(pool: Pool) -> bool:
+    load = sum(pool.rates) * pool._mean_service
+    return load < math.inf and erlang_loss.is_spacious(pool.servers, load)
+
+
+def _with_phases(pool: Pool) -> Pool:
+    """A SciPy law that is an Erlang law gives way to it."""
+    shape = erlang_shape(pool.service_law) if isinstance(pool.service_law, SciPyLaw) else None
+    if shape and 1 < shape.k <= MOST_ERLANG_PHASES:
+        return pool.replace(service=erlang(*shape))
+    return pool
 
 
 def _paper_family(pool: Pool) -> Family:
@@ -76,13 +103,17 @@ def _views(pool: Pool) -> list[type[View]]:
 
 
 def _periodic_family(pool: Pool) -> Family:
+    needed = most_busy(pool)
+    if needed < math.inf and needed <= pool.servers:
+        return NeverFull(pool)
+    enough = "unlimited servers" if needed == math.inf else f"{needed:,.0f} servers or more"
     if pool.servers < math.inf and len(pool.rates) > 1:
-        raise refusal("several periodic sources are solved only with unlimited servers")
+        raise refusal(f"several periodic sources are solved only with {enough}")
     if pool.servers == math.inf or pool.policy == "PS":
         return PeriodicProduct(pool)
     if pool._exponential_rate is None or pool.discard_obsolete:
         raise refusal(
             f"a periodic source under {pool.policy} is solved only for exponential service without "
-            "discarding; under PS, or with unlimited servers, any service law is"
+            f"discarding; under PS, or with {enough}, this service law is"
         )
     return ArrivalChain(pool)

@@ -11,7 +11,7 @@ from . import checks
 from .checks import Floats
 from .errors import InvalidInput
 
-_MOST_ERLANG_PHASES = 2000
+MOST_ERLANG_PHASES = 2000
 
 
 class Law(ABC):
@@ -99,7 +99,15 @@ class PhaseType(Law):
         return self.moment(1)
 
     def var(self) -> float:
-        return self.moment(2) - self.moment(1) ** 2
+        # By the law of total variance, whose terms are all positive and so cannot cancel.
+        leaving = -self.T.diagonal()
+        onward = (self.T + np.diag(leaving)) / leaving[:, None]
+        left = np.linalg.solve(-self.T, np.ones(len(leaving)))
+        after = onward @ left
+        spread = (onward * (left - after[:, None]) ** 2).sum(axis=1)
+        spread += self.exit_rates / leaving * after**2
+        within = np.linalg.solve(-self.T, 1 / leaving + leaving * spread)
+        return float(self.alpha @ (within + (left - self.alpha @ left) ** 2))
 
     def _draw(self, size: int, rng: np.random.Generator) -> Floats:
         from .phase_sampling import draw_phase_type
@@ -124,6 +132,9 @@ class Erlang(PhaseType):
 
     def mean(self) -> float:
         return self._mean
+
+    def var(self) -> float:
+        return self._mean / self.k * self._mean
 
     def _draw(self, size: int, rng: np.random.Generator) -> Floats:
         draws = rng.standard_gamma(self.k, size) if self.k > 1 else rng.standard_exponential(size)
@@ -198,8 +209,8 @@ class SciPyLaw(Law):
 def erlang(k: int, mean: float = 1.0) -> PhaseType:
     """The sum of `k` equal exponential phases. Its coefficient of variation is 1/√k."""
     k = checks.whole("k", k)
-    if k > _MOST_ERLANG_PHASES:
-        raise InvalidInput(f"k must be {_MOST_ERLANG_PHASES} or less; use scipy.stats.gamma beyond")
+    if k > MOST_ERLANG_PHASES:
+        raise InvalidInput(f"k must be {MOST_ERLANG_PHASES} or less; use scipy.stats.gamma beyond")
     return Erlang(k, checks.positive("mean", mean))
 
 

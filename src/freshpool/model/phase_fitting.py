@@ -1,8 +1,9 @@
 """A small phase-type law that stands in for another: a mixture of Erlang laws."""
 
+import heapq
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -70,6 +71,8 @@ def fit_phase_type(
 ) -> FittedPhaseType:
     """A small phase-type law with the same mean, and its `.error`.
 
+    For samples or a law, no Erlang law of that mean and up to `phases` phases has a smaller error.
+
     Args:
         data: Samples of a duration, or a law: a SciPy distribution or one of freshpool's.
         mean: With `cv`, in place of `data`.
@@ -92,6 +95,23 @@ def fit_phase_type(
     return _by_moments(reached, most).law(mean, abs(reached - cv))
 
 
+def _erlang(k: int) -> _Mixture:
+    return _Mixture(np.ones(1), np.array([k]), np.full(1, float(k)))
+
+
+def _closest_erlang(
+    gap: Callable[[_Mixture, int], float], most: int, points: int
+) -> tuple[float, _Mixture]:
+    """A gap on every n-th point is a lower bound, so only the least is looked at more closely."""
+    step = 1 + points // 64
+    bounds = sorted((gap(_erlang(k), step), step, k) for k in range(1, most + 1))
+    while bounds[0][1] > 1:
+        _, step, k = bounds[0]
+        step = max(step // 8, 1)
+        heapq.heapreplace(bounds, (gap(_erlang(k), step), step, k))
+    return bounds[0][0], _erlang(bounds[0][2])
+
+
 def _by_moments(cv: float, most: int) -> _Mixture:
     """Two exponentials with balanced means, or Erlang laws of k − 1 and k phases at one rate."""
     spread = cv**2
@@ -101,7 +121,7 @@ def _by_moments(cv: float, most: int) -> _Mixture:
         return _Mixture(chances, np.array([1, 1]), 2 * chances)
     k = most if spread * most <= 1 else max(math.ceil(1 / spread - 1e-9), 1)
     if k * spread <= 1 + 1e-9 or k == 1:
-        return _Mixture(np.ones(1), np.array([k]), np.full(1, float(k)))
+        return _erlang(k)
     shorter = (k * spread - math.sqrt(k * (1 + spread) - k**2 * spread)) / (1 + spread)
     return _Mixture(np.array([1 - shorter, shorter]), np.array([k, k - 1]), np.full(2, k - shorter))
 
@@ -123,13 +143,17 @@ def _fit_law(law: Law, most: int) -> FittedPhaseType:
         return max((upto[::step] - cdf).max(), (cdf - below[::step]).max())
 
     cv = law.std() / mean
-    candidates = [_by_moments(cv, most)] if cv < 1e6 else []
+    erlang_gap, erlang = _closest_erlang(gap, most, len(points))
+    candidates = [erlang, _by_moments(cv, most)] if cv < 1e6 else [erlang]
     candidates += [_by_em(x, weights, shapes) for shapes in _shapes(min(most, _MOST_MIXED))]
     gaps = [gap(each, 1 + len(points) // 2000) for each in candidates]
     # Phases are dear to solve with, so the fewest that do nearly as well are taken.
     near = [n for n in range(len(gaps)) if gaps[n] <= 1.1 * min(gaps) + 0.003]
-    best = candidates[min(near, key=lambda n: (candidates[n].phases, gaps[n]))]
-    return best.law(mean, gap(best))
+    for n in sorted(near, key=lambda n: (candidates[n].phases, gaps[n])):
+        # A regular law is far from every fit, so that "nearly as well" alone would allow too much.
+        if (error := gap(candidates[n])) <= erlang_gap:
+            return candidates[n].law(mean, error)
+    return erlang.law(mean, erlang_gap)
 
 
 def _cdf_points(law: Law) -> tuple[Floats, Floats, Floats]:

@@ -10,7 +10,8 @@ import numpy as np
 
 from . import checks
 from .errors import InvalidInput
-from .laws import Law, PhaseType, as_law, erlang
+from .law_shapes import erlang_shape
+from .laws import Empirical, Law, PhaseType, as_law, erlang
 
 POLICIES = ("NP", "PR", "PS")
 PREEMPTIONS = ("own", "any", "priority")
@@ -129,15 +130,24 @@ class Pool:
         return None if isinstance(self.arrivals, str) else as_law("arrivals", self.arrivals)
 
     @cached_property
+    def _arrival_kind(self) -> str:
+        """Test this, not `arrivals`, which stays as given: "poisson", "periodic" or "renewal"."""
+        gaps = self._gap_law
+        if gaps is None:
+            return str(self.arrivals)
+        if isinstance(gaps, Empirical) and len(gaps.values) == 1:
+            return "periodic"
+        shape = erlang_shape(gaps)
+        return "poisson" if shape and shape.k == 1 else "renewal"
+
+    @property  # Not cached, as a pickle may hold a value from a version that knew fewer laws.
     def _exponential_rate(self) -> float | None:
         if self.service_rate is not None:
             return float(self.service_rate)
-        if isinstance(self.service, PhaseType) and len(self.service.alpha) == 1:
-            return float(self.service.exit_rates[0])
-        family = getattr(getattr(self.service, "dist", None), "name", None)
-        if family == "expon" and self.service.support()[0] == 0:
-            return 1 / self.service_law.mean()
-        return None
+        if isinstance(self.service, PhaseType):
+            return float(self.service.exit_rates[0]) if len(self.service.alpha) == 1 else None
+        shape = erlang_shape(self.service_law)
+        return 1 / shape.mean if shape and shape.k == 1 else None
 
     def replace(self, **changes: Any) -> "Pool":
         """A copy with some fields changed. `service` and `service_rate` replace each other."""

@@ -1,0 +1,170 @@
+"""Finite pools that behave as unlimited ones, under any policy."""
+
+import math
+from collections import Counter
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..model.checks import Floats
+from ..model.errors import NotSolvable
+from ..model.exact_distribution import ExactDistribution
+from ..model.law_shapes import longest
+from ..model.laws import Empirical
+from ..model.pool import Pool
+from .curves import curves_of
+from .family import Family, refusal
+from .periodic.product import PeriodicProduct
+from .periodic.stepped_law import SAME_INSTANT
+from .service_curves import SmoothCurves
+from .unlimited import Unlimited, UnlimitedAge, UnlimitedPeakAge
+
+_MOST_ENTRIES, _MOST_BUSY, _MOST_IN_DOUBT, _MOST_WORK = 20_000_000, 50_000, 500, 1e9
+# A roomy pool is full with a chance under e^-1000, so the unlimited tail holds to about here.
+_DEEPEST_LOG = -900
+
+
+def _in_periods(times: ArrayLike, rate: float) -> Floats:
+    """A time that is a whole number of periods but for rounding is made so."""
+    periods = np.multiply(times, rate)
+    whole = np.round(periods)
+    return np.where(abs(periods - whole) <= SAME_INSTANT * whole, whole, periods)
+
+
+def most_busy(pool: Pool) -> float:
+    """The most servers that periodic sources can use. A completion comes before an arrival."""
+    time = longest(pool.service_law)
+    if time * max(pool.rates) == math.inf:
+        return math.inf
+    return float(np.ceil(_in_periods(pool.rates, time)).sum())
+
+
+class NeverFull(Family):
+    """Periodic sources with bounded service, and a server for every update that can be in it."""
+
+    def __init__(self, pool: Pool) -> None:
+        super().__init__(pool)
+        self._unlimited = PeriodicProduct(pool.replace(servers=math.inf))
+
+    def age(self, source: int) -> ExactDistribution:
+        return self._unlimited.age(source)
+
+    def peak_age(self, source: int) -> ExactDistribution:
+        return self._unlimited.peak_age(source)
+
+    def losses(self, source: int) -> tuple[float, float]:
+        return 0.0, 0.0
+
+    def blocking_probability(self) -> float:
+        return 0.0 if self.pool.servers > most_busy(self.pool) else super().blocking_probability()
+
+    def occupancy(self) -> Floats:
+        """The sources' phases are independent, and so are their counts."""
+        most = most_busy(self.pool)
+        last = most if self.pool.servers == math.inf else self.pool.servers
+        if most > _MOST_BUSY or last >= _MOST_ENTRIES:
+            raise refusal(
+                f"here occupancy() has a limit of {_MOST_ENTRIES:,} entries, and of "
+                f"{_MOST_BUSY:,} updates in service"
+            )
+        chances = np.ones(1)
+        for rate, copies in Counter(self.pool.rates).items():
+            own = self._own_occupancy(rate)
+            for _ in range(copies):
+                chances = np.convolve(chances, own)
+        return np.pad(chances, (0, int(last) + 1 - len(chances)))
+
+    def _own_occupancy(self, rate: float) -> Floats:
+        curves, law = curves_of(self.pool), self.pool.service_law
+        shortest, furthest = _in_periods([curves.shortest, curves.longest], rate)
+        # The newest `sure` updates are in service at every phase; those of these ages may be.
+        sure, ages = math.floor(shortest), np.arange(math.floor(shortest), math.ceil(furthest))
+        kinks = _in_periods(curves.kinks, rate)
+        edges = np.unique(np.r_[0, kinks % 1, 1])
+        if len(ages) > _MOST_IN_DOUBT or len(edges) * len(ages) ** 2 > _MOST_WORK:
+            raise refusal(
+                f"a periodic source's occupancy is solved for service times that span up to "
+                f"{_MOST_IN_DOUBT} periods, or fewer if there are many distinct ones"
+            )
+        if isinstance(law, Empirical):
+            done = np.r_[0, law.counts.cumsum()] / len(law.samples)
+            chances = np.zeros(len(ages) + 1)
+            for part in np.array_split(np.arange(len(edges) - 1), 1 + len(edges) // 2000):
+                phases = (edges[part] + edges[part + 1]) / 2
+                cdf = done[np.searchsorted(kinks, ages[:, None] + phases, side="right")]
+                chances += self._counts(cdf, 1 - cdf) @ (edges[part + 1] - edges[part])
+        else:
+            assert isinstance(curves, SmoothCurves)
+            chances = self._averaged_counts(curves, rate, ages, edges)
+        return np.pad(chances, (sure, 0))
+
+    def _averaged_counts(
+        self, curves: SmoothCurves, rate: float, ages: ArrayLike, edges: Floats
+    ) -> Floats:
+        from scipy.integrate import quad_vec
+
+        def counts(phase: float, scale: Any = 1.0) -> Floats:
+            times = np.add(ages, phase) / rate
+            cdf, sf = np.exp([curves.log_cdf(times), curves.log_sf(times)])
+            return self._counts(cdf[:, None], sf[:, None])[:, 0] / scale
+
+        average = partial(quad_vec, a=0, b=1, points=edges[1:-1], norm="max", limit=2000)
+        # Scaling by a first estimate makes the tolerance relative for every entry.
+        scale = np.maximum(average(counts, epsrel=1e-3)[0], 1e-290)
+        scaled, error = average(partial(counts, scale=scale), epsrel=1e-9)
+        if not error < 1e-8:
+            raise refusal("the service law's cdf is too rough to give the occupancy")
+        return scaled * scale
+
+    def _counts(self, cdf: Floats, sf: Floats) -> Floats:
+        """The law of how many of some updates are in service: a row each, the newest first."""
+        if self.pool.discard_obsolete:
+            ones = np.ones((1, cdf.shape[1]))
+            return np.r_[ones, sf.cumprod(axis=0)] * np.r_[cdf, ones]
+        chances = np.zeros((len(cdf) + 1, cdf.shape[1]))
+        chances[0] = 1
+        for n in range(len(cdf)):
+            staying = chances[: n + 1] * sf[n]
+            chances[: n + 1] *= cdf[n]
+            chances[1 : n + 2] += staying
+        return chances
+
+
+class _RoomyAge(UnlimitedAge):
+    """Far enough out, a tail is made by the rare times when the pool does fill."""
+
+    @property
+    def decay_rate(self) -> float:
+        raise NotSolvable("this pool is solved as an unlimited one, whose decay rate may differ")
+
+    def logsf(self, x: ArrayLike) -> Any:
+        logs = super().logsf(x)
+        if np.any((logs < _DEEPEST_LOG) & np.isfinite(x)):
+            raise NotSolvable(
+                f"this pool is solved as an unlimited one, which gives logsf down to {_DEEPEST_LOG}"
+            )
+        return logs
+
+
+class _RoomyPeakAge(_RoomyAge, UnlimitedPeakAge):
+    pass
+
+
+class Roomy(Unlimited):
+    """Poisson sources that fill the pool too seldom for a double to show, with any service.
+
+    Under every rule the updates in service are among those that an unlimited pool would hold.
+    """
+
+    def age(self, source: int) -> UnlimitedAge:
+        return _RoomyAge(self.pool.rates[source], self._curves, None)
+
+    def peak_age(self, source: int) -> UnlimitedAge:
+        return _RoomyPeakAge(self.pool.rates[source], self._curves, None)
+
+    def occupancy(self) -> Floats:
+        if self.pool.discard_obsolete:
+            raise refusal("with discarding, occupancy() is not solved for so large a pool")
+        return super().occupancy()
