@@ -142,10 +142,18 @@ def test_a_close_fit_is_not_contradicted(command, deadline, verdict):
 
 
 def test_a_target_that_only_the_fit_cannot_meet(command):
-    # The real floor is exp(-100 × 0.07) = 0.00091.
-    refused = command(f"size {FIXED} --rate 100Hz --deadline 100ms --epsilon 0.0009121")
+    # The exponential fit has the floor exp(-4 / e) = 0.23, and the real law about 0.13.
+    line = "size --rate 4 --service lognormal:mean=1,cv=2 --deadline 1 --epsilon 0.2"
+    refused = command(f"{line} --approximate --phases 1")
     assert refused.status == 3
     assert "the real law contradicts it" in " ".join(refused.err.split())
+
+
+def test_a_target_that_only_the_fit_can_meet(command):
+    line = f"size {FIXED} --rate 30Hz --deadline 40ms --epsilon 0.74 --policy NP --json"
+    check = command(line).json["approximation_check"]
+    assert check["verdict"] == "contradicted"
+    assert check["figures"][0]["interval"][0] >= np.exp(-30 * 0.01) * (1 - 1e-12)
 
 
 def test_an_exact_answer_is_not_approximated(command):

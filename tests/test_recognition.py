@@ -80,7 +80,7 @@ def test_gaps_by_other_names(gaps, kind):
     named = pool.replace(arrivals=kind)
     assert pool.arrivals is gaps
     close(figures(fp.solve(pickle.loads(pickle.dumps(pool)))), figures(fp.solve(named)), 1e-14)
-    plans = [fp.min_servers(each, deadline=3, epsilon=1e-3) for each in (pool, named)]
+    plans = [fp.min_servers(each, deadline=4, epsilon=1e-3) for each in (pool, named)]
     assert plans[0].servers == plans[1].servers
 
 

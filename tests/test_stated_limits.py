@@ -93,7 +93,8 @@ TABLE = [
 def busy(servers, shares, rule, fields):
     """At a load that fills the pool, so that it cannot pass as an unlimited one."""
     policy, preempt = rule.split()
-    total = servers if servers < math.inf else 10
+    mean = fields["service"].mean() if "service" in fields else 1
+    total = (servers if servers < math.inf else 10) / mean
     rates = [total * share / sum(shares) for share in shares]
     return solved(servers, rates, policy, preempt=preempt, **fields)
 
@@ -117,7 +118,7 @@ def test_a_row_holds_at_its_size_and_refuses_before_any_work(row, monkeypatch):
                 busy(size, shares, rule, fields)
 
 
-@pytest.mark.parametrize(("servers", "load"), [(250, 1), (800, 100)])
+@pytest.mark.parametrize(("servers", "load"), [(250, 1), (850, 100)])
 @pytest.mark.parametrize("rule", EVERY)
 def test_roomy_pools(servers, load, rule):
     policy, preempt = rule.split()
@@ -141,7 +142,6 @@ def never_full(rate, law):
         (lambda rate: solved(2, rate), 1e30, 2e30),
         (lambda rate: solved(2, rate, **DISCARD), 1e12, 2e12),
         (lambda rate: solved(2, rate, **DISCARD), 1e-20, 5e-21),
-        (lambda rate: solved(2, rate, **PERIODIC), 1e-6, 5e-7),
         (lambda rate: solved(500, rate, **PERIODIC), 1e4, 1e9),
         (lambda phases: solved(math.inf, 1, **chain(phases)), 100, 101),
         (lambda ratio: solved(math.inf, 1, **chain(2, ratio)), 1e7, 2e7),

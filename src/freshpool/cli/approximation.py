@@ -117,8 +117,18 @@ class Approximation:
             return _verdict(findings_of(real.replace(servers=servers), claims))
 
         found = findings_of(real, claims)
+        # No pool has a lower age than the unlimited one, which is exact for the real law.
+        floors = plan._targets.violations(real.replace(servers=math.inf))
+        is_hopeless = not plan._targets.peak and plan._targets.excess(floors) > 0
+        if is_hopeless:
+            found = [
+                each._replace(low=max(each.low, floor), high=max(each.high, floor))
+                for each, floor in zip(found, floors.values(), strict=True)
+            ]
         self._findings += found
-        if _verdict(found) == CONTRADICTED:
+        if is_hopeless:
+            self._advice.append(f"{real.policy}: with the real law no number of servers is enough.")
+        elif _verdict(found) == CONTRADICTED:
             for servers in range(plan.servers + 1, plan.servers + 1 + _MOST_FURTHER_SERVERS):
                 if (verdict := verdict_with(servers)) != CONTRADICTED:
                     self._advice.append(

@@ -125,11 +125,11 @@ def findings_of(pool: Pool, claims: Sequence[Claim]) -> list[Finding]:
             if claim.deadline is None:
                 return law.mean_interval(level)
             return law.sf_interval(claim.deadline, level)
-        # The source went through the whole run all but undelivered. Allow for bad luck.
-        span = run.updates / sum(pool.rates)
-        silence = span / run.replications / 20
+        # So few deliveries still bound the mean cycle from below, with room for bad luck.
+        useful = run.counts(claim.source)["useful"]
+        cycle = run.updates / sum(pool.rates) / (2 * useful + 20)
         if claim.deadline is None:
-            return silence / 2, math.inf
-        return max(1 - claim.deadline / silence, 0.0), 1.0
+            return cycle / 2, math.inf
+        return 0.0 if claim.peak else max(1 - claim.deadline / cycle, 0.0), 1.0
 
     return [Finding(pool, claim, *map(float, interval(claim))) for claim in claims]
