@@ -160,12 +160,12 @@ def test_unlimited_servers_with_deterministic_service():
         {"servers": 3, "arrivals": fp.erlang(2)},
         {"service": stats.poisson(3)},
         {"servers": 40, "service": fp.erlang(4), "policy": "PS"},
-        {"servers": 10**9, "service": fp.erlang(2)},
-        {"servers": 10**30, "service": fp.erlang(2), "policy": "PS", "arrival_rate": [1, 2]},
+        {"servers": 10**9, "service": fp.erlang(2), "arrival_rate": 1e9},
+        {"servers": 10**30, "service": fp.erlang(2), "policy": "PS", "arrival_rate": [1e30, 2]},
         {"servers": 100, "arrival_rate": list(range(1, 500)), "discard_obsolete": True},
         {"servers": 3, "arrivals": "periodic", "arrival_rate": [1, 2]},
         {"servers": 3, "arrivals": "periodic", "service": fp.erlang(2)},
-        {"servers": 10**4, "arrivals": "periodic"},
+        {"servers": 10**4, "arrivals": "periodic", "arrival_rate": 1e4},
     ],
 )
 def test_what_is_not_solved_is_refused_by_solve_itself(fields):

@@ -162,6 +162,15 @@ def test_a_roomy_pool_is_unlimited_as_far_as_a_double_shows():
             ask(solution.peak_aoi())
 
 
+def test_a_roomy_periodic_pool():
+    roomy, chained = (solved(size, 2, arrivals="periodic") for size in (10**4, 40))
+    close(figures(roomy), figures(chained), 1e-8)
+    close(roomy.occupancy()[:20], chained.occupancy()[:20], 1e-8)
+    assert (len(roomy.occupancy()), roomy.fates().blocked) == (10**4 + 1, 0)
+    with pytest.raises(fp.NotSolvable, match="as an unlimited one"):
+        roomy.aoi().logsf(100)
+
+
 def test_the_variance_of_a_long_chain_keeps_its_digits():
     rates = np.linspace(1, 2, 1500)
     law = fp.PhaseType(np.eye(1, 1500), np.diag(rates[:-1], 1) - np.diag(rates))

@@ -13,7 +13,7 @@ from .explored import Explored
 from .family import Family, refusal
 from .lone_random import LoneRandom
 from .lone_stalest import LoneStalest
-from .never_full import NeverFull, Roomy, most_busy
+from .never_full import NeverFull, Roomy, RoomyPeriodic, most_busy
 from .ordered import Ordered
 from .outranked import Outranked
 from .periodic.arrival_chain import ArrivalChain
@@ -47,7 +47,12 @@ def family_of(pool: Pool) -> Family:
     if not isinstance(pool.arrivals, str):
         pool = pool.replace(arrivals=pool._arrival_kind)
     if pool.arrivals == "periodic":
-        return _periodic_family(pool)
+        try:
+            return _periodic_family(pool)
+        except NotSolvable:
+            if longest(pool.service_law) == math.inf and _may_pass_as_unlimited(pool):
+                return RoomyPeriodic(pool)
+            raise
     if pool.servers == math.inf:
         return Unlimited(pool)
     if follows_paper(pool):
@@ -58,15 +63,21 @@ def family_of(pool: Pool) -> Family:
         phased = _with_phases(pool)
         return Explored(phased, _views(phased))
     except NotSolvable:
-        # With a heavier tail, the times when the pool is full could make a moment infinite.
-        if _is_roomy(pool) and pool.service_law.var() < math.inf:
+        if _may_pass_as_unlimited(pool):
             return Roomy(pool)
         raise
 
 
 def _is_roomy(pool: Pool) -> bool:
     load = sum(pool.rates) * pool._mean_service
-    return load < math.inf and erlang_loss.is_spacious(pool.servers, load)
+    # But for its latest update, a periodic source's count obeys the same bound as a Poisson one.
+    servers = pool.servers - len(pool.rates) * (pool.arrivals == "periodic")
+    return load < math.inf and erlang_loss.is_spacious(servers, load)
+
+
+def _may_pass_as_unlimited(pool: Pool) -> bool:
+    """With a heavier tail, the times when the pool is full could make a moment infinite."""
+    return pool.servers < math.inf and _is_roomy(pool) and pool.service_law.var() < math.inf
 
 
 def _with_phases(pool: Pool) -> Pool:

@@ -16,7 +16,8 @@ from ..model.laws import Empirical
 from ..model.pool import Pool
 from .curves import curves_of
 from .family import Family, refusal
-from .periodic.product import PeriodicProduct
+from .periodic.first_delivery import PeriodicAge
+from .periodic.product import PeriodicProduct, ProductPeakAge, ProductWait
 from .periodic.stepped_law import SAME_INSTANT
 from .service_curves import SmoothCurves
 from .unlimited import Unlimited, UnlimitedAge, UnlimitedPeakAge
@@ -132,7 +133,7 @@ class NeverFull(Family):
         return chances
 
 
-class _RoomyAge(UnlimitedAge):
+class _Shallow(ExactDistribution):
     """Far enough out, a tail is made by the rare times when the pool does fill."""
 
     @property
@@ -148,7 +149,19 @@ class _RoomyAge(UnlimitedAge):
         return logs
 
 
-class _RoomyPeakAge(_RoomyAge, UnlimitedPeakAge):
+class _RoomyAge(_Shallow, UnlimitedAge):
+    pass
+
+
+class _RoomyPeakAge(_Shallow, UnlimitedPeakAge):
+    pass
+
+
+class _RoomyPeriodicAge(_Shallow, PeriodicAge):
+    pass
+
+
+class _RoomyPeriodicPeakAge(_Shallow, ProductPeakAge):
     pass
 
 
@@ -168,3 +181,28 @@ class Roomy(Unlimited):
         if self.pool.discard_obsolete:
             raise refusal("with discarding, occupancy() is not solved for so large a pool")
         return super().occupancy()
+
+
+class RoomyPeriodic(PeriodicProduct):
+    """As `Roomy`, for periodic sources and a service law with a density."""
+
+    def __init__(self, pool: Pool) -> None:
+        super().__init__(pool.replace(servers=math.inf))
+        self._servers = int(pool.servers)
+
+    def _smooth_wait(self, source: int) -> ProductWait:
+        wait = self._wait(source)
+        assert isinstance(wait, ProductWait)
+        return wait
+
+    def age(self, source: int) -> ExactDistribution:
+        return _RoomyPeriodicAge(self._smooth_wait(source))
+
+    def peak_age(self, source: int) -> ExactDistribution:
+        return _RoomyPeriodicPeakAge(self._smooth_wait(source))
+
+    def occupancy(self) -> Floats:
+        if self._servers >= _MOST_ENTRIES:
+            raise refusal(f"occupancy() has a limit of {_MOST_ENTRIES:,} entries")
+        chances = super().occupancy()[: self._servers + 1]
+        return np.pad(chances, (0, self._servers + 1 - len(chances)))
