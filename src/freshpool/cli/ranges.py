@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..model import checks
 from ..model.errors import InvalidInput
 from ..planning.sweeps import MOST_POINTS
 
@@ -14,7 +15,7 @@ _RANGE = re.compile(r"(.+?)\.\.(.+?)(?::(\d+)(log)?)?")
 
 def read_values(field: str, text: str, read: Callable[[str], Any]) -> list[Any]:
     values = []
-    for part in text.split(","):
+    for part in checks.few_digits(field, text).split(","):
         match = _RANGE.fullmatch(part.strip())
         if not match:
             values.append(read(part))
@@ -26,9 +27,10 @@ def read_values(field: str, text: str, read: Callable[[str], Any]) -> list[Any]:
             isinstance(first, int | float) and first <= last < np.inf and 0 < count <= MOST_POINTS
         ):
             raise InvalidInput(
-                f"{field} cannot range over {part!r}: write 1..12 for whole numbers, and 0.5..2:10 "
-                f"or 1..1000:10log for that many points, {MOST_POINTS:,} at most"
+                f"{field} cannot range over {checks.shown(part)}: write 1..12 for whole "
+                f"numbers, and 0.5..2:10 or 1..1000:10log for that many points, "
+                f"{MOST_POINTS:,} at most"
             )
-        spread = (np.geomspace if match[4] else np.linspace)(first, last, count)
+        spread = (np.geomspace if match[4] else np.linspace)(float(first), float(last), count)
         values += [round(value) if whole else float(f"{value:.12g}") for value in spread.tolist()]
     return list(dict.fromkeys(values))

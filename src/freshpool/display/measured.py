@@ -29,16 +29,13 @@ def measured_figures(
 ) -> Figures:
     """A source with no age cannot be shown to meet a target."""
     figures = ages.age_figures(measured, source, deadlines)
-    law = figures["peak_aoi" if peak else "aoi"]
-    meets = (
-        epsilon
-        and law is not None
-        and all(each["probability"] <= epsilon for each in law["violations"])
-    )
+    share = max((measured.violation(x, source, peak=peak) for x in deadlines), default=None)
     return figures | {
         "counts": measured.counts(source)._asdict(),
         "epsilon": epsilon,
-        "meets_target": meets,
+        "warnings": list(measured._silences_of(measured._aged(source))) if figures["aoi"] else [],
+        "violation": share,
+        "meets_target": epsilon and (share or 0) <= epsilon,
     }
 
 
@@ -52,7 +49,7 @@ def stalest(figures: Sequence[Figures], measure: str = "aoi") -> Figures:
 
     def staleness(each: Figures) -> tuple[float, ...]:
         law = each[measure] or {"mean": -1}
-        return each["meets_target"] is False, share_over(each, measure) or 0, law["mean"]
+        return each["meets_target"] is False, judged_share(each) or 0, law["mean"]
 
     return max(figures, key=staleness)
 
@@ -60,6 +57,18 @@ def stalest(figures: Sequence[Figures], measure: str = "aoi") -> Figures:
 def share_over(figures: Figures, measure: str = "aoi") -> float | None:
     law = figures[measure]
     return max((each["probability"] for each in law["violations"]), default=None) if law else None
+
+
+def judged_share(figures: Figures) -> float | None:
+    """With the silences at the ends of the sending. None without an age or a deadline."""
+    return figures["violation"] if figures["aoi"] else None
+
+
+def _silence_counts(figures: Figures, measure: str) -> bool:
+    return ages.percent(judged_share(figures)) != ages.percent(share_over(figures, measure)) or (
+        figures["meets_target"] is False
+        and (share_over(figures, measure) or 1) <= figures["epsilon"]
+    )
 
 
 def age_cells(figures: Figures, measure: str) -> list[str]:
@@ -97,6 +106,7 @@ def measurement_answer(
         notes=notes,
         warnings=[
             *log.warnings,
+            *[text for each in figures for text in each["warnings"]][:MOST_ROWS],
             *(
                 f"There is no age for {ages.source_label(each['source'])}: it has fewer than two "
                 f"fresh deliveries."
@@ -125,6 +135,8 @@ def _headline(worst: Figures, several: bool, measure: str, meets: bool | None) -
             f"{ages.percent(violation['probability'])} of the "
             f"{'time' if measure == 'aoi' else 'peaks'}"
         )
+    if _silence_counts(worst, measure):
+        sentence += f", or {ages.percent(worst['violation'])} with the silence at the log's ends"
     return f"{sentence}.{verdict}"
 
 
@@ -138,9 +150,11 @@ def _details(figures: Figures) -> Table:
 
 def _summary(figures: Sequence[Figures], measure: str) -> Table:
     has_shares = any(share_over(each) is not None for each in figures)
+    has_silence = any(_silence_counts(each, measure) for each in figures)
     rows = [
         [each["source"], *age_cells(each, "aoi"), age_cells(each, "peak_aoi")[0]]
         + [ages.percent(share_over(each, measure))] * has_shares
+        + [ages.percent(judged_share(each))] * has_silence
         + [f"{count:,}" for count in each["counts"].values()]
         for each in figures
     ]
@@ -150,6 +164,7 @@ def _summary(figures: Sequence[Figures], measure: str) -> Table:
         "99 %",
         "mean peak",
         *["too old"] * has_shares,
+        *["with silence"] * has_silence,
         *figures[0]["counts"],
     ]
     return Table("", header, rows)
@@ -189,7 +204,9 @@ def sawtooth_chart(measured: Measurement, source: str, deadlines: Sequence[float
     ).ravel()
     (across, x_unit), (up, y_unit) = SECONDS.time_scale(x[-1]), SECONDS.time_scale(y.max())
     clock = measured.log._clock
-    start = "the first delivery" if clock.zone is None else clock.label(times[0])
+    is_late = times[0] < clock.seconds(measured._stairs[measured._aged(source)].delivered[0])
+    event = "a delivery was first due" if is_late else "the first delivery"
+    start = event if clock.zone is None else clock.label(times[0])
     return Chart(
         f"{ages.age_title(measured.sources, source)} over time",
         with_unit(f"time since {start}", x_unit),

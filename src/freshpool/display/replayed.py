@@ -7,7 +7,7 @@ from typing import Any
 from ..logs.replaying import Replay
 from ..model.table import Table
 from . import ages
-from .ages import Figures
+from .ages import MOST_SOURCES_SHOWN, Figures
 from .answer import Answer
 from .chart import Chart, Line, Rule, with_unit
 from .measured import (
@@ -15,6 +15,7 @@ from .measured import (
     Deadlines,
     age_cells,
     all_meet,
+    judged_share,
     log_data,
     measured_figures,
     sawtooth_chart,
@@ -71,8 +72,26 @@ def replay_answer(
         charts=lambda: _charts(worst, last, deadlines, measure),
         records=lambda: _records(everything),
         notes=notes,
-        warnings=[*last.log.warnings, *last.warnings],
+        warnings=[*last.log.warnings, *last._departures, *_starvation(everything)],
     )
+
+
+def _starvation(figures: Sequence[Figures]) -> Iterator[str]:
+    """The first pool's warnings in full, and a count of the other pools that have some."""
+    pools: dict[str, list[str]] = {}
+    for each in figures:
+        if each["warnings"]:
+            pools.setdefault(_pool_name(each), []).extend(each["warnings"])
+    # A pool that is passed in spite of a silence is the one to hear about.
+    passed = [_pool_name(each) for each in figures if each["warnings"] and each["meets_target"]]
+    for name in [*passed, *pools][:1]:
+        yield from (f"On {name}: {text}" for text in pools.pop(name)[:MOST_SOURCES_SHOWN])
+    if pools:
+        yield f"There is such a silence in {counted(len(pools), 'other pool')}; --json has all."
+
+
+def _pool_name(figures: Figures) -> str:
+    return f"{counted(figures['servers'], 'server')} under {figures['policy']}"
 
 
 def _mean(figures: Figures, measure: str) -> float:
@@ -82,10 +101,10 @@ def _mean(figures: Figures, measure: str) -> float:
 def _headline(worst: Sequence[Figures], measure: str) -> str:
     meeting = [each for each in worst if each["meets_target"]]
     if meeting:
-        best = min(meeting, key=lambda each: (each["servers"], share_over(each, measure) or 0))
+        best = min(meeting, key=lambda each: (each["servers"], judged_share(each) or 0))
     else:
         best = min(worst, key=lambda each: _mean(each, measure))
-    pool = f"{counted(best['servers'], 'server')} under {best['policy']}"
+    pool = _pool_name(best)
     if meeting:
         return f"This traffic would have met the target on {pool}."
     if best["aoi"] is None:
@@ -107,7 +126,7 @@ def _table(worst: Sequence[Figures], measure: str, several: bool) -> Table:
             *[each["source"]] * several,
             *age_cells(each, measure),
         ]
-        + [ages.percent(share_over(each, measure))] * has_shares
+        + [ages.percent(judged_share(each))] * has_shares
         + [ages.percent(each["fates"][fate]) for fate in ("blocked", "preempted")]
         + ["met" if each["meets_target"] else "missed"] * has_target
         for each in worst
@@ -149,14 +168,15 @@ def _charts(
     charts = [
         Chart("Mean by pool size", "servers", with_unit(f"mean {name}", unit), means, whole_x=True)
     ]
-    if any(share_over(each, measure) for each in finite):
+    if any(map(judged_share, finite)):
         rules = [
             Rule("target", y=epsilon) for epsilon in {each["epsilon"] for each in finite} - {None}
         ]
-        shares = lines(lambda each: share_over(each, measure) or 0)
+        shares = lines(lambda each: judged_share(each) or 0)
         charts.append(
             Chart(
-                "Violation by pool size",
+                "Violation by pool size"
+                + " (0 is not drawn)" * (not all(map(judged_share, finite))),
                 "servers",
                 f"P({name} > deadline)",
                 shares,
@@ -205,4 +225,4 @@ def _records(figures: Sequence[Figures]) -> Iterator[dict[str, Any]]:
                 (law["mean"], law["quantiles"]["0.99"]) if law else (None, None)
             )
             row[f"{measure}_violation"] = share_over(each, measure)
-        yield row | each["fates"]
+        yield row | each["fates"] | {"violation": each["violation"]}

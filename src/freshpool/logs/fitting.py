@@ -71,6 +71,7 @@ def fit(
             *doubts_of_prediction(found, measured, name, blocks),
         ]
         warnings += (f"{whose} {doubt}." for doubt in doubts)
+        warnings += measured._silences_of(log.sources.index(name))
     warnings += doubts_of_pooling(seen)
 
     fitted = FittedPool(**{field.name: getattr(pool, field.name) for field in fields(pool)})

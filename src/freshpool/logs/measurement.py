@@ -1,5 +1,7 @@
 """`measure` and its result."""
 
+from collections.abc import Iterator
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,10 +11,13 @@ from ..model.checks import Floats
 from ..model.distribution import Distribution
 from ..model.errors import InvalidInput
 from ..model.result import Result, Source, source_index
+from ..model.table import MOST_ROWS, Table
+from ..model.units import Units
 from .log import Log
 from .observed import ObservedAge, ObservedPeakAge
 from .reading import as_log
-from .sawtooth import staircases
+from .sawtooth import Staircase, staircases
+from .silence import Sending, sendings
 
 _TOO_FEW = "an age needs two fresh deliveries, as it is measured from the first to the last"
 
@@ -46,15 +51,85 @@ class Measurement(Result):
 
     Attributes:
         log: The log that was measured.
+        warnings: Where a source's deliveries began late, or stopped, while it was sending.
     """
+
+    _OF_A_SILENCE = "The ages leave that silence out, but a target is judged with it."
+    _FOR_AN_AGE = "log for longer"
 
     def __init__(self, log: Log) -> None:
         self.log, self.sources = log, log.sources
         self._stairs = staircases(log._source, log._generated, log._delivered, len(log.sources))
-        self._laws = [
+        self._laws: list[tuple[Distribution, Distribution]] = [
             (ObservedAge(stairs, log._clock), ObservedPeakAge(stairs, log._clock))
             for stairs in self._stairs
         ]
+
+    @cached_property
+    def _sendings(self) -> list[Sending]:
+        log = self.log
+        return sendings(log._source, log._generated, log._delivered, self._stairs, self._due())
+
+    def _due(self) -> Floats | None:
+        return None
+
+    def _window(self, index: int) -> Staircase:
+        """The steps between which the age is integrated."""
+        return self._stairs[index]
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        return self._silence_warnings()
+
+    def _silence_warnings(self) -> list[str]:
+        found = [text for n in range(len(self.sources)) for text in self._silences_of(n)]
+        more = [f"There are {len(found) - MOST_ROWS:,} more such silences."]
+        return found[:MOST_ROWS] + more * (len(found) > MOST_ROWS)
+
+    def _silences_of(self, index: int) -> Iterator[str]:
+        sending, tick, time = self._sendings[index], self.log._clock.tick, Units(seconds=True).time
+        whose = f"Source {self.sources[index]!r}" if len(self.sources) > 1 else "The source"
+        opening, closing, counts = sending.opening, sending.closing, self.counts(index)
+        if counts.fresh < 2 and counts.undelivered:
+            yield f"{whose} lost {counts.undelivered:,} of its {sum(counts):,} updates: no age."
+        if opening and (opening.is_long or sending.is_starved):
+            yield (
+                f"{whose} had no delivery until {time(opening.age * tick)} after it began sending"
+                f"{', by when it had stopped' * sending.is_starved}. {self._OF_A_SILENCE}"
+            )
+        if closing and closing.is_long:
+            yield (
+                f"{whose} had no fresh delivery in the last "
+                f"{time((closing.end - closing.start) * tick)} of its sending, and lost "
+                f"{closing.lost:,} of its last updates. "
+                f"{self._OF_A_SILENCE * closing.is_outside}"
+            ).rstrip()
+
+    def violation(self, deadline: float, source: Source = None, *, peak: bool = False) -> float:
+        """The share of time, or of peaks, over `deadline`: what a target is judged by.
+
+        It is the law's `sf`, or more if the source met with silence at either end of its sending.
+        It is 1 if the source has no age, or lost updates and had no delivery until it had stopped.
+        """
+        deadline = checks.non_negative("deadline", deadline)
+        index, clock = source_index(self.sources, source), self.log._clock
+        stairs, sending = self._stairs[index], self._sendings[index]
+        if not self.has_age(index) or sending.is_starved:
+            return 1.0
+        whole = len(stairs.delivered) - 1 if peak else stairs.delivered[-1] - stairs.delivered[0]
+        over = whole * (ObservedPeakAge if peak else ObservedAge)(stairs, clock).sf(deadline)
+        own, added = float(self._laws[index][peak].sf(deadline)), 0.0
+        for silence in sending.silences:
+            excess = float(clock.seconds(np.array(silence.age))) - deadline
+            if peak:
+                stale = length = silence.peaks * (excess > 0)
+            else:
+                length = (silence.end - silence.start) * silence.is_outside
+                stale = min(max(excess, 0) / clock.tick, length)
+            whole, added = whole + length, added + stale
+        # The margin keeps rounding from passing for a silence that the law has counted already.
+        share = float((over + added) / whole)
+        return min(share, 1.0) if added and share > own * (1 + 1e-9) else own
 
     def has_age(self, source: Source = None) -> bool:
         """Whether the source has the two fresh deliveries that an age needs."""
@@ -65,7 +140,7 @@ class Measurement(Result):
         if not self.has_age(index):
             whose = f"source {self.sources[index]!r}" if len(self.sources) > 1 else "the log"
             raise InvalidInput(
-                f"{_TOO_FEW}, and {whose} has {self.counts(index).fresh}: log for longer"
+                f"{_TOO_FEW}, and {whose} has {self.counts(index).fresh}: {self._FOR_AN_AGE}"
             )
         return index
 
@@ -89,7 +164,7 @@ class Measurement(Result):
 
     def _teeth(self, source: Source) -> tuple[Floats, Floats, Floats]:
         """In seconds: the times of fresh deliveries, and the age after each and before the next."""
-        sent, done, *_ = self._stairs[self._aged(source)]
+        sent, done, *_ = self._window(self._aged(source))
         seconds = self.log._clock.seconds
         return seconds(done), seconds(done[:-1] - sent[:-1]), seconds(done[1:] - sent[:-1])
 
@@ -114,11 +189,18 @@ class Measurement(Result):
             for n in long[np.argsort(-lengths[long], kind="stable")[:most]]
         ]
 
+    def _repr_html_(self) -> str:
+        doubts = Table("", ["Warnings"], [[each] for each in self.warnings])
+        return super()._repr_html_() + doubts.html() * bool(self.warnings)
+
     def _caption(self) -> str:
         return f"{type(self).__name__} of {len(self.log):,} updates, in seconds"
 
     def __repr__(self) -> str:
-        return f"<Measurement of {len(self.log):,} updates: {self._mean_ages()}>"
+        return f"<Measurement of {len(self.log):,} updates: {self._mean_ages()}{self._caveat()}>"
+
+    def _caveat(self) -> str:
+        return "; see .warnings" * bool(self.warnings)
 
 
 def measure(log: Any) -> Measurement:

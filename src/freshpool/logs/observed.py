@@ -1,6 +1,7 @@
 """The laws of a measured age and peak age. They sort their teeth only when that is needed."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -26,6 +27,9 @@ class _Observed(Distribution):
     @abstractmethod
     def _tail(self, x: float) -> float: ...
 
+    @abstractmethod
+    def _var_in_ticks(self) -> float: ...
+
     @cached_property
     def _law(self) -> Piecewise:
         return self._sorted()
@@ -48,7 +52,7 @@ class _Observed(Distribution):
 
     def var(self) -> float:
         """The variance."""
-        return self._law.var()
+        return self._var_in_ticks() * float(self._clock.tick**2)
 
     def _sf(self, x: Floats) -> Floats:
         if len(x) <= _POINTS_WITHOUT_SORTING and "_law" not in vars(self):
@@ -81,6 +85,9 @@ class ObservedAge(_Observed):
     def _tail(self, x: float) -> float:
         return self._tails(x)[0]
 
+    def _var_in_ticks(self) -> float:
+        return _age_variance(*self._stairs[:2])
+
     def _moment(self, order: int) -> float:
         return self._means[0] if order == 1 else self._law._moment(order)
 
@@ -96,8 +103,22 @@ class ObservedPeakAge(_Observed):
     def _tail(self, x: float) -> float:
         return self._tails(x)[1]
 
+    def _var_in_ticks(self) -> float:
+        peaks = self._peaks()
+        peaks -= peaks[0]
+        return float(peaks.var())
+
     def _moment(self, order: int) -> float:
         return self._means[1] if order == 1 else self._law._moment(order)
+
+
+def peaks_with(stairs: Staircase, clock: Clock, more: Sequence[tuple[float, float]]) -> Piecewise:
+    """The law of the staircase's peaks and of `more`: each an age in ticks, and how many."""
+    ages, counts = zip(*more, strict=True)
+    peaks = stairs.delivered[1:] - stairs.generated[:-1]
+    ticks, atom = np.unique(np.r_[peaks, ages], return_inverse=True)
+    atoms = clock.seconds(ticks)
+    return Piecewise(atoms, atoms, np.bincount(atom, np.r_[np.ones(len(peaks)), counts]) + 0.0)
 
 
 def _sort(ticks: Floats) -> None:
@@ -129,6 +150,20 @@ def _means(sent: Floats, done: Floats) -> tuple[float, float]:
         high = done[n + 1] - sent[n]
         area, peaks = area + (done[n + 1] - done[n]) * (done[n] - sent[n] + high), peaks + high
     return area / 2 / (done[-1] - done[0]), peaks / (len(sent) - 1)
+
+
+@allocation_free
+def _age_variance(sent: Floats, done: Floats) -> float:
+    """Ages are taken from the first, which is exact, so that a large delay costs no digits."""
+    base, area, spread = done[0] - sent[0], 0.0, 0.0
+    for n in range(len(sent) - 1):
+        width = done[n + 1] - done[n]
+        area += width * (done[n] - sent[n] - base + width / 2)
+    mean = area / (done[-1] - done[0])
+    for n in range(len(sent) - 1):
+        width = done[n + 1] - done[n]
+        spread += width * ((done[n] - sent[n] - base + width / 2 - mean) ** 2 + width**2 / 12)
+    return spread / (done[-1] - done[0])
 
 
 @allocation_free

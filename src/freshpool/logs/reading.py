@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ..model import checks
 from ..model.errors import InvalidInput
 from .log import Log
 from .options import ROLES, Options, Where
@@ -54,7 +55,7 @@ def read_log(
         data, named = named, {role: role for role in named}
     for role, name in named.items():
         if not isinstance(name, str):
-            raise InvalidInput(f"{role} must be the name of a column, not {name!r:.60}")
+            raise InvalidInput(f"{role} must be the name of a column, not {checks.shown(name)}")
     options = Options(
         named, where, time_unit, duration_unit, day_first, decimal, encoding, sheet, drop_invalid
     )

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,28 +17,37 @@ from ..simulation.servers import Servers
 from ..simulation.simulate import seed_from
 from .log import Log
 from .measurement import Measurement, measure
+from .observed import ObservedAge, peaks_with
 from .reading import as_log
+from .sawtooth import Staircase
 
 _RULES = ("servers", "policy", "preempt", "discard_obsolete")
 
 
 class Replay(Measurement):
-    """A `Measurement` of what another pool would have delivered.
+    """A `Measurement` of what another pool would have delivered, for as long as a source sent.
+
+    A source's ages run from when unlimited servers would first have delivered it, to its last
+    sending or fresh delivery. Until its first delivery, its age is the time since it began sending.
 
     Attributes:
         servers: The pool's size; likewise `policy`, `preempt` and `discard_obsolete`.
         drawn: How many rows had no duration, and drew one from their source's.
         seed: The seed of those draws, and of PR's choices.
-        warnings: Where the replay had to depart from the log.
+        warnings: Where the replay had to depart from the log, and which sources the pool starved.
     """
+
+    _OF_A_SILENCE = "A target is judged with that silence."
+    _FOR_AN_AGE = "try more servers or another policy"
 
     def __init__(self, traffic: "Traffic", rules: Pool) -> None:
         self.servers, self.policy = rules.servers, rules.policy
         self.preempt, self.discard_obsolete = rules.preempt, rules.discard_obsolete
-        self.drawn, self.seed, self.warnings = traffic.drawn, traffic.seed, list(traffic.warnings)
+        self.drawn, self.seed = traffic.drawn, traffic.seed
+        self._departures, self._soonest = list(traffic.warnings), traffic.soonest
         log, count = traffic.log, len(traffic.log.sources)
         if rules.discard_obsolete and log._failed is not None:
-            self.warnings.append(
+            self._departures.append(
                 "Rows that fail the filter still discard older updates as they end."
             )
         ledger = Ledger(0, np.zeros(len(log), dtype=np.int8), np.zeros(len(log)))
@@ -53,6 +63,44 @@ class Replay(Measurement):
         # The log's own times, not the simulator's sums of them, so that ties stay exact.
         finished = np.where(np.isnan(ledger.delivered), np.nan, log._finished)
         super().__init__(dataclasses.replace(log, _finished=finished))
+        for index in filter(self.has_age, range(count)):
+            self._count_silences(index)
+
+    def _due(self) -> Floats:
+        return self._soonest
+
+    def _is_late(self, index: int) -> bool:
+        return bool(self._soonest[index] < self._stairs[index].delivered[0])
+
+    def _window(self, index: int) -> Staircase:
+        stairs, (first, last, *_) = self._stairs[index], self._sendings[index]
+        late, cut = self._is_late(index), bool(last > stairs.delivered[-1])
+        if not (late or cut):
+            return stairs
+        return stairs._replace(
+            generated=np.r_[[first] * late, stairs.generated, [last] * cut],
+            delivered=np.r_[[self._soonest[index]] * late, stairs.delivered, [last] * cut],
+        )
+
+    def _count_silences(self, index: int) -> None:
+        clock, silences = self.log._clock, self._sendings[index].silences
+        more = [(each.age, each.peaks) for each in silences if each.is_long and each.lost]
+        self._laws[index] = (
+            ObservedAge(self._window(index), clock),
+            peaks_with(self._stairs[index], clock, more) if more else self._laws[index][1],
+        )
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        return [*self._departures, *self._silence_warnings()]
+
+    def mean_cycle(self, source: Source = None) -> float:
+        """The time that the ages cover, over the fresh deliveries after its start."""
+        index = self._aged(source)
+        times, cycles = self._window(index).delivered, self.counts(index).fresh - 1
+        return float(self.log._clock.seconds(times[-1] - times[0])) / (
+            cycles + self._is_late(index)
+        )
 
     def fates(self, source: Source = None) -> Fates:
         """The fractions of the source's updates by fate. Those that fail a filter are obsolete."""
@@ -63,7 +111,8 @@ class Replay(Measurement):
         return Fates(*(count / total for count in (blocked, preempted, obsolete, counts.fresh)))
 
     def __repr__(self) -> str:
-        return f"<Replay on {self.servers} servers under {self.policy}: {self._mean_ages()}>"
+        pool = f"{self.servers} servers under {self.policy}"
+        return f"<Replay on {pool}: {self._mean_ages()}{self._caveat()}>"
 
 
 class Traffic:
@@ -96,6 +145,16 @@ class Traffic:
         self.drawn, self.picks = int(np.isnan(durations[order]).sum()), generator.random(len(order))
         self.log = dataclasses.replace(log, _finished=finished)._taking(order)
         measure(self.log)  # Refuses traffic that has no age even with unlimited servers.
+        self.soonest = np.array([finished[rows].min(initial=np.inf) for rows in groups])
+        if self.drawn and any(
+            silence.is_long and silence.lost
+            for sending in Measurement(log)._sendings
+            for silence in sending.silences
+        ):
+            self.warnings.append(
+                "The log's own deliveries begin late or stop early. Its lost updates are replayed "
+                "with drawn durations, as if only its pool was at fault."
+            )
 
 
 def rules_for(sources: Sequence[str], pool: Pool | None, **changes: Any) -> Pool:

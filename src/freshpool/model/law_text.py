@@ -23,11 +23,13 @@ EXAMPLES = {
 }
 
 
-def _split(text: str) -> list[str]:
+def _split(field: str, text: str) -> list[str]:
     """At the commas outside brackets."""
     parts, depth, start = [], 0, 0
     for position, character in enumerate(text):
-        depth += (character == "[") - (character == "]")
+        depth += (character in "[{") - (character in "]}")
+        if depth > checks.MOST_DEPTH:
+            raise InvalidInput(f"{field} {checks.TOO_DEEP}")
         if character == "," and depth == 0:
             parts.append(text[start:position])
             start = position + 1
@@ -52,12 +54,15 @@ class _Parameters:
 
     def plain(self, key: str) -> Any:
         value = self.take(key)
+        if not isinstance(value, str):
+            return value
+        checks.few_digits(f"{self.field} {key}", value)
         try:
-            return (
-                json.loads(re.sub(r"(?<!\d)\.", "0.", value)) if isinstance(value, str) else value
-            )
+            return json.loads(re.sub(r"(?<!\d)\.", "0.", value))
+        except RecursionError:
+            raise InvalidInput(f"{self.field} {checks.TOO_DEEP}") from None
         except ValueError:
-            raise self.mistake(f"cannot take {key}={value}") from None
+            raise self.mistake(f"cannot take {key}={checks.shortened(value)}") from None
 
     def time(self, key: str) -> float:
         if self._quantities is None:
@@ -73,7 +78,7 @@ class _Parameters:
 
     def rates(self, key: str) -> list[float]:
         value = self.take(key)
-        items = value if isinstance(value, list) else _split(str(value).strip("[]"))
+        items = value if isinstance(value, list) else _split(self.field, str(value).strip("[]"))
         return [
             (self._quantities or Quantities()).rate(f"{self.field} {key}", item) for item in items
         ]
@@ -146,7 +151,7 @@ def read_law(field: str, written: object, quantities: Quantities | None) -> Any:
         name = str(values.pop("law", ""))
     else:
         name, _, rest = str(written).partition(":")
-        pairs = (part.rpartition("=") for part in _split(rest))
+        pairs = (part.rpartition("=") for part in _split(field, rest))
         values = {key.strip() or "mean": value.strip() for key, _, value in pairs}
     name = name.strip().lower().replace("_", "-")
     if name not in _BUILDERS:

@@ -17,7 +17,7 @@ _OTHER_SCRIPTS = ("cp1251", "cp932", "gb18030", "cp949", "cp950", "cp1253", "cp1
 _FOREIGN_WORD = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][@-{}~\x80-\xff]*")
 
 
-def encoding_of(head: bytes) -> str:
+def encoding_of(head: bytes | bytearray) -> str:
     """The encoding that the start of a file points to, or else Windows' Western code page."""
     for mark, encoding in _MARKS:
         if head.startswith(mark):

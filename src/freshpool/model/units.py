@@ -53,15 +53,17 @@ class Quantities:
         return self._read(field, text, is_rate=True)
 
     def _read(self, field: str, text: object, is_rate: bool) -> float:
-        match = _QUANTITY.fullmatch(str(text))
+        match = _QUANTITY.fullmatch(checks.few_digits(field, str(text)))
         unit = match[2] if match else None
         size = 1 if unit is None else _hertz_in(unit) if is_rate else SECONDS_IN.get(unit.lower())
         if match is None or size is None:
             example = (
                 "rate such as 16, 30Hz or 600/min" if is_rate else "time such as 1.5, 40ms or 2s"
             )
-            raise InvalidInput(f"{field} must be a positive, finite {example}, not {text!r}")
-        self._first.setdefault(unit is not None, f"{field} {text}")
+            raise InvalidInput(
+                f"{field} must be a positive, finite {example}, not {checks.shown(text)}"
+            )
+        self._first.setdefault(unit is not None, f"{field} {checks.shortened(str(text))}")
         if len(self._first) == 2:
             raise InvalidInput(
                 f"{self._first[True]} has a unit but {self._first[False]} has none: "

@@ -16,19 +16,23 @@ from ..model.units import Quantities, Units
 from .scenario_file import SERVICE_KEYS, Settings, read_settings
 
 
-def read_number(written: Any) -> Any:
+def read_number(written: Any, field: str = "a number") -> Any:
     """A plain number or a percentage. Anything else is passed on, for a check to refuse."""
     if not isinstance(written, str):
         return written
+    checks.few_digits(field, written)
     try:
         value = float(written.strip().removesuffix("%"))
     except ValueError:
         return written
+    if math.isinf(value) and "inf" not in written.lower():
+        raise InvalidInput(f"{field} {checks.TOO_LARGE}")
     return float(Fraction(str(value)) / 100) if "%" in written and math.isfinite(value) else value
 
 
 def read_servers(written: Any) -> float:
-    value = math.inf if str(written).strip().lower() == "unlimited" else read_number(written)
+    is_unlimited = isinstance(written, str) and written.strip().lower() == "unlimited"
+    value = math.inf if is_unlimited else read_number(written, "servers")
     if checks.is_number(value) and value % 1 == 0:
         value = int(value)
     return value if value == math.inf else checks.whole("servers", value)
@@ -51,7 +55,7 @@ def read_policies(written: Any, preempt: str) -> list[str]:
 
 
 def read_epsilon(written: Any) -> float:
-    return checks.fraction("epsilon", read_number(written))
+    return checks.fraction("epsilon", read_number(written, "epsilon"))
 
 
 class Scenario:
@@ -85,7 +89,9 @@ class Scenario:
         rate = self._quantities.rate
         self._deadlines = self._each("deadline", partial(self._quantities.time, "deadline"))
         self.epsilon = self._single("epsilon", self._each("epsilon", read_epsilon))
-        self.weights = self._single("weight", self._each("weight", read_number))
+        self.weights = self._single(
+            "weight", self._each("weight", partial(read_number, field="weight"))
+        )
         self.min_rates = self._single("min_rate", self._each("min_rate", partial(rate, "min_rate")))
         self.max_rates = self._single("max_rate", self._each("max_rate", partial(rate, "max_rate")))
 

@@ -1,5 +1,8 @@
 """The scenario file: TOML, read into the same settings that command-line flags give."""
 
+import math
+import os
+import re
 import tomllib
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,9 +14,16 @@ from ..model.files import PathLike
 from ..model.text import encoding_of
 
 VERSION = 1
+# Room for an empirical law of 20 million samples, while an endless stream is refused within 1 GiB.
+MOST_BYTES = 512 * 2**20
+TOO_BIG = f"it is over {MOST_BYTES >> 20} MiB, the most that a scenario may be"
 SERVICE_KEYS = ("service_rate", "service_time", "service")
 POOL_KEYS = ("servers", *SERVICE_KEYS, "policy", "arrivals", "preempt", "discard_obsolete")
 SOURCE_KEYS = ("rate", "weight", "deadline", "epsilon", "min_rate", "max_rate")
+
+# The parser's time and memory grow with the square of a dotted key's parts: count them first.
+_KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+"""
+_DEEP_KEY = re.compile(rf"[\n{{,][ \t\[]*+(?:{_KEY_PART}){{{checks.MOST_DEPTH}}}")
 
 # The values of one key, by source name; under None, those for every source or by position.
 BySource = dict[str | None, list[Any]]
@@ -39,12 +49,10 @@ class Settings:
 
 def read_settings(path: PathLike) -> Settings:
     try:
-        data = Path(path).read_bytes()
-        text = data.decode(encoding_of(data))
-        return _settings(tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n")))
+        return _settings(_document(_text(Path(path))))
     except OSError as error:
         raise InvalidInput(f"cannot read scenario {str(path)!r}: {error.strerror}") from None
-    except (UnicodeDecodeError, tomllib.TOMLDecodeError, RecursionError) as error:
+    except (UnicodeDecodeError, tomllib.TOMLDecodeError) as error:
         raise InvalidInput(
             f"scenario {str(path)!r} is not valid TOML: {error}; quote values with units, as in "
             '"40ms"'
@@ -53,14 +61,61 @@ def read_settings(path: PathLike) -> Settings:
         raise InvalidInput(f"scenario {str(path)!r}: {error}") from None
 
 
+def _text(path: Path) -> str:
+    data = bytearray()
+    with path.open("rb") as file:
+        # A pipe or a device has no size, and is counted as it comes.
+        size = os.fstat(file.fileno()).st_size
+        while size <= MOST_BYTES and (chunk := file.read(2**20)):
+            data += chunk
+            size = max(size, len(data))
+    if size > MOST_BYTES:
+        raise InvalidInput(f"{TOO_BIG}: check the path, or give its laws fewer samples")
+    return data.decode(encoding_of(data)).replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _document(text: str) -> dict[str, Any]:
+    if _DEEP_KEY.search(f"\n{text}"):
+        raise InvalidInput(f"a key {checks.TOO_DEEP}")
+    try:
+        document = tomllib.loads(text, parse_float=_float)
+    except (tomllib.TOMLDecodeError, InvalidInput):
+        raise
+    except RecursionError:
+        raise InvalidInput(f"a value {checks.TOO_DEEP}") from None
+    except ValueError:  # Python's own limit on the digits of an integer
+        raise InvalidInput(f"a number {checks.TOO_LARGE}") from None
+    for key, value in document.items():
+        _check_size(checks.shown(key), value, 1)
+    return document
+
+
+def _float(text: str) -> float:
+    value = float(text)
+    if len(text) > checks.MOST_DIGITS or (math.isinf(value) and "inf" not in text):
+        raise InvalidInput(f"a number {checks.TOO_LARGE}")
+    return value
+
+
+def _check_size(key: str, value: Any, depth: int) -> None:
+    if isinstance(value, int) and abs(value) > checks.LARGEST:
+        raise InvalidInput(f"{key} {checks.TOO_LARGE}")
+    if isinstance(value, dict | list):
+        if depth > checks.MOST_DEPTH:
+            raise InvalidInput(f"{key} {checks.TOO_DEEP}")
+        for each in value.values() if isinstance(value, dict) else value:
+            if not isinstance(each, float):
+                _check_size(key, each, depth + 1)
+
+
 def _settings(document: dict[str, Any]) -> Settings:
     _check_keys(document, ("version", *POOL_KEYS, *SOURCE_KEYS, "sources"), "key")
     if "version" not in document:
         raise InvalidInput(f"it has no version: add the line version = {VERSION} at the top")
     if str(document["version"]).strip() != str(VERSION):
         raise InvalidInput(
-            f"it has version {document['version']!r}, and this release reads version {VERSION}: "
-            "upgrade freshpool"
+            f"it has version {checks.shown(document['version'])}, and this release reads version "
+            f"{VERSION}: upgrade freshpool"
         )
     tables = document.get("sources", {})
     if not isinstance(tables, dict) or not all(isinstance(each, dict) for each in tables.values()):

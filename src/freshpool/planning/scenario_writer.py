@@ -7,7 +7,7 @@ from ..model.errors import InvalidInput
 from ..model.files import PathLike, replacing
 from ..model.laws import Empirical, Erlang, Law, PhaseType
 from ..model.pool import Pool, require_pool
-from .scenario_file import VERSION
+from .scenario_file import MOST_BYTES, TOO_BIG, VERSION
 
 
 def _law_table(law: Law, seconds: bool) -> dict[str, Any]:
@@ -55,5 +55,8 @@ def write_scenario(pool: Pool, path: PathLike, *, seconds: bool = True) -> None:
     # With no limit on servers a policy means nothing, so commands that set one compare them all.
     if pool.servers == math.inf:
         del document["policy"]
+    data = tomli_w.dumps(document).encode()
+    if len(data) > MOST_BYTES:
+        raise InvalidInput(f"cannot write {str(path)!r}: {TOO_BIG}; give its laws fewer samples")
     with replacing(path) as scratch:
-        scratch.write_text(tomli_w.dumps(document), encoding="utf-8")
+        scratch.write_bytes(data)

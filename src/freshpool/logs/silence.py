@@ -1,0 +1,174 @@
+"""The silences at the two ends of a source's deliveries, while it was sending.
+
+Between deliveries the sawtooth shows a silence by itself. These it would leave out, or, if the
+pool empties once the sending stops, close with a delivery that only the log's end let through.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.checks import Floats, Integers
+from ..model.compiled import allocation_free
+from .sawtooth import Staircase
+
+_ENOUGH_FOR_A_MEDIAN = 1000
+_TIMES_THE_HIGHEST_PEAK, _TIMES_THE_MEDIAN_PEAK = 1.5, 5
+
+
+class Silence(NamedTuple):
+    """A time without fresh deliveries, in ticks.
+
+    Attributes:
+        start: When it began.
+        end: The first delivery, or the last sending.
+        stamp: The age in it is counted from here.
+        lost: How many of its updates never came.
+        is_outside: Whether it lies outside the deliveries, so that no peak stands for it.
+        peaks: How many peaks it adds: those that it kept from happening.
+        is_long: Whether the age in it is out of line with the source's other peaks.
+    """
+
+    start: float
+    end: float
+    stamp: float
+    lost: int
+    is_outside: bool
+    peaks: float
+    is_long: bool
+
+    @property
+    def age(self) -> float:
+        return self.end - self.stamp
+
+
+class Sending(NamedTuple):
+    """When a source sent first and last, and the silence at each of those ends, if any."""
+
+    first: float
+    last: float
+    opening: Silence | None = None
+    closing: Silence | None = None
+
+    @property
+    def silences(self) -> list[Silence]:
+        return [each for each in (self.opening, self.closing) if each]
+
+    @property
+    def is_starved(self) -> bool:
+        """Whether updates were lost, and none came until the sending had stopped."""
+        opening = self.opening
+        return bool(opening and opening.lost and opening.start < self.last < opening.end)
+
+
+def sendings(
+    source: Integers,
+    generated: Floats,
+    delivered: Floats,
+    stairs: list[Staircase],
+    due: Floats | None = None,
+) -> list[Sending]:
+    """`due` has the soonest that each source could have been delivered, where that is known."""
+    count = len(stairs)
+    first, last = np.full(count, np.inf), np.full(count, -np.inf)
+    _extremes(source, generated, first, last)
+    # The freshest delivery by the last sending, or -1.
+    held = [int(np.searchsorted(stairs[n].delivered, last[n], "right")) - 1 for n in range(count)]
+    opened, closed = np.full(count, -np.inf), np.full(count, np.inf)
+    for n, own in enumerate(stairs):
+        if held[n] >= 0:
+            closed[n] = own.generated[held[n]]
+        if len(own.generated):
+            opened[n] = own.generated[0]
+    before, after = np.zeros(count, dtype=np.int64), np.zeros(count, dtype=np.int64)
+    if any(own.undelivered for own in stairs):
+        _count_lost(source, generated, delivered, opened, closed, before, after)
+
+    def sending(n: int) -> Sending:
+        own, ends = stairs[n], (float(first[n]), float(last[n]))
+        if len(own.generated) < 2:
+            return Sending(*ends)
+        return Sending(
+            *ends,
+            _opening(own, ends[0], np.inf if due is None else float(due[n]), int(before[n])),
+            _closing(own, ends[1], held[n], int(after[n])),
+        )
+
+    return list(map(sending, range(count)))
+
+
+def _median(later: Floats, earlier: Floats) -> float:
+    """Of their differences."""
+    step = 1 + len(later) // _ENOUGH_FOR_A_MEDIAN
+    sample = np.sort(later[::step] - earlier[::step])
+    return float(sample[len(sample) // 2])
+
+
+def _opening(stairs: Staircase, first: float, due: float, lost: int) -> Silence | None:
+    """Until a first delivery the monitor has nothing as new as the first update.
+
+    So the age is at least the time since that was sent. Its usual delay is start-up, not silence.
+    """
+    sent, done, *_ = stairs
+    start = min(due, first + _median(done, sent))
+    if start >= done[0]:
+        return None
+    return _silence(stairs, slice(None), start, float(done[0]), first, lost, is_outside=True)
+
+
+def _closing(stairs: Staircase, last: float, held: int, lost: int) -> Silence | None:
+    sent, done, *_ = stairs
+    is_outside = held == len(sent) - 1
+    if not lost or done[held] == last:
+        return None
+    # After a lone delivery, only those that followed the silence show what is usual.
+    usual = slice(held + 1) if held else slice(1, None)
+    if len(sent[usual]) < 2:
+        return None
+    return _silence(stairs, usual, float(done[held]), last, float(sent[held]), lost, is_outside)
+
+
+def _silence(
+    stairs: Staircase,
+    usual: slice,
+    start: float,
+    end: float,
+    stamp: float,
+    lost: int,
+    is_outside: bool,
+) -> Silence:
+    """It is held against the `usual` fresh deliveries."""
+    sent, done = stairs.generated[usual], stairs.delivered[usual]
+    age, median = end - stamp, _median(done[1:], sent[:-1])
+    is_long = age > _TIMES_THE_MEDIAN_PEAK * median or (
+        age > _TIMES_THE_HIGHEST_PEAK * median
+        and age > _TIMES_THE_HIGHEST_PEAK * (done[1:] - sent[:-1]).max()
+    )
+    missed = (end - start) * (len(done) - 1) / float(done[-1] - done[0]) if is_long else 1
+    peaks = max(min(missed, lost), 1) - (not is_outside)
+    return Silence(start, end, stamp, lost, is_outside, peaks, bool(is_long))
+
+
+@allocation_free
+def _extremes(source: Integers, generated: Floats, first: Floats, last: Floats) -> None:
+    for n in range(len(source)):
+        if generated[n] < first[source[n]]:
+            first[source[n]] = generated[n]
+        if generated[n] > last[source[n]]:
+            last[source[n]] = generated[n]
+
+
+@allocation_free
+def _count_lost(
+    source: Integers,
+    generated: Floats,
+    delivered: Floats,
+    opened: Floats,
+    closed: Floats,
+    before: Integers,
+    after: Integers,
+) -> None:
+    for n in range(len(source)):
+        if np.isnan(delivered[n]):
+            before[source[n]] += generated[n] < opened[source[n]]
+            after[source[n]] += generated[n] > closed[source[n]]
