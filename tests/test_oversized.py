@@ -88,3 +88,9 @@ def test_samples_too_large_or_deep():
     for samples in ([10**5000], nested):
         with pytest.raises(fp.InvalidInput, match="samples"):
             fp.empirical(samples)
+
+
+@pytest.mark.parametrize("digits", [40, 5000])
+def test_a_huge_number_in_a_log_is_not_taken_for_missing(digits):
+    with pytest.raises(fp.InvalidInput, match="38 digits"):
+        fp.measure([(0, 1), (1, 2), (2, 10**digits)])

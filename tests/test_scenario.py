@@ -35,6 +35,15 @@ def test_version_1(tmp_path, encoding, line_end):
     assert (scenario.weights, scenario.min_rates) == ({"caméra": 3, "lidar": 1}, {"lidar": 5})
 
 
+@pytest.mark.parametrize(
+    "name", ["caméra".encode("gbk"), "камера".encode("cp1251"), "caméra".encode() + b" \xe9"]
+)
+def test_a_name_in_another_code_page_is_refused(tmp_path, name):
+    (tmp_path / "a.toml").write_bytes(VERSION_1.encode().replace("caméra".encode(), name))
+    with pytest.raises(fp.InvalidInput, match="save the file as UTF-8"):
+        fp.read_scenario(tmp_path / "a.toml")
+
+
 def test_every_command_takes_it_and_flags_override(command):
     Path("a.toml").write_text(VERSION_1, "utf-8")
     for line in (

@@ -105,6 +105,11 @@ def test_deliveries_held_back_at_the_start_are_a_silence():
     assert "until 5 s after" in measured.warnings[0]
 
 
+def test_a_somewhat_slow_first_delivery_is_start_up():
+    measured = fp.measure([(0, 1.4), (1, 1.5), (2, 2.1), (3, 3.1), (4, 4.1)])
+    assert (measured.warnings, measured.violation(1.2)) == ([], measured.aoi().sf(1.2))
+
+
 def test_updates_in_flight_when_a_log_ends_are_no_silence():
     measured = fp.measure(
         fp.read_log(generated=SENT, duration=np.where(SENT < 9.95, 0.055, np.nan))

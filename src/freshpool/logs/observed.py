@@ -118,7 +118,8 @@ def peaks_with(stairs: Staircase, clock: Clock, more: Sequence[tuple[float, floa
     peaks = stairs.delivered[1:] - stairs.generated[:-1]
     ticks, atom = np.unique(np.r_[peaks, ages], return_inverse=True)
     atoms = clock.seconds(ticks)
-    return Piecewise(atoms, atoms, np.bincount(atom, np.r_[np.ones(len(peaks)), counts]) + 0.0)
+    mass = np.bincount(atom, np.r_[np.ones(len(peaks)), counts]).astype(np.float64)
+    return Piecewise(atoms, atoms, mass)
 
 
 def _sort(ticks: Floats) -> None:

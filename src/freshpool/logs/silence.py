@@ -113,7 +113,9 @@ def _opening(stairs: Staircase, first: float, due: float, lost: int) -> Silence 
     start = min(due, first + _median(done, sent))
     if start >= done[0]:
         return None
-    return _silence(stairs, slice(None), start, float(done[0]), first, lost, is_outside=True)
+    silence = _silence(stairs, slice(None), start, float(done[0]), first, lost, is_outside=True)
+    # A first delivery that is only somewhat slow is start-up too.
+    return silence if lost or silence.is_long else None
 
 
 def _closing(stairs: Staircase, last: float, held: int, lost: int) -> Silence | None:

@@ -33,6 +33,11 @@ def encoding_of(head: bytes | bytearray) -> str:
     return "utf-8"
 
 
+def looks_garbled(word: str) -> bool:
+    """Whether a word that was read as `FALLBACK` seems to have been written in another encoding."""
+    return any(len(run) > 3 or not run.isalpha() for run in re.findall(r"[^\x00-\x7f]{2,}", word))
+
+
 def code_page_of(data: bytes, wanted: Sequence[str]) -> str:
     """For text that is not valid UTF-8. It should hold the words in `wanted`."""
     words = [match[0] for match in itertools.islice(_FOREIGN_WORD.finditer(data), 500)]

@@ -11,7 +11,7 @@ from typing import Any
 from ..model import checks
 from ..model.errors import InvalidInput
 from ..model.files import PathLike
-from ..model.text import encoding_of
+from ..model.text import FALLBACK, encoding_of, looks_garbled
 
 VERSION = 1
 # Room for an empirical law of 20 million samples, while an endless stream is refused within 1 GiB.
@@ -49,7 +49,11 @@ class Settings:
 
 def read_settings(path: PathLike) -> Settings:
     try:
-        return _settings(_document(_text(Path(path))))
+        text, encoding = _text(Path(path))
+        settings = _settings(_document(text))
+        for name in filter(looks_garbled, settings.names if encoding == FALLBACK else []):
+            raise InvalidInput(f"source {checks.shown(name)} looks misread: save the file as UTF-8")
+        return settings
     except OSError as error:
         raise InvalidInput(f"cannot read scenario {str(path)!r}: {error.strerror}") from None
     except (UnicodeDecodeError, tomllib.TOMLDecodeError) as error:
@@ -61,7 +65,8 @@ def read_settings(path: PathLike) -> Settings:
         raise InvalidInput(f"scenario {str(path)!r}: {error}") from None
 
 
-def _text(path: Path) -> str:
+def _text(path: Path) -> tuple[str, str]:
+    """The text, and the encoding that it was read in."""
     data = bytearray()
     with path.open("rb") as file:
         # A pipe or a device has no size, and is counted as it comes.
@@ -71,7 +76,8 @@ def _text(path: Path) -> str:
             size = max(size, len(data))
     if size > MOST_BYTES:
         raise InvalidInput(f"{TOO_BIG}: check the path, or give its laws fewer samples")
-    return data.decode(encoding_of(data)).replace("\r\n", "\n").replace("\r", "\n")
+    encoding = encoding_of(data)
+    return data.decode(encoding).replace("\r\n", "\n").replace("\r", "\n"), encoding
 
 
 def _document(text: str) -> dict[str, Any]:

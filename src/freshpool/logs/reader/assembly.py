@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from ...model.checks import Flags
+from ...model.checks import Flags, shortened
 from ...model.errors import InvalidInput
 from ..log import Log
 from ..options import Options
@@ -79,7 +79,9 @@ def log_of(sheet: Sheet, options: Options) -> Log:
 
 def _filter_note(failed: Flags, conditions: str) -> str:
     if failed.size and failed.all():
-        raise InvalidInput(f"no row has {conditions}, so none was delivered: check the filter")
+        raise InvalidInput(
+            f"no row has {shortened(conditions, 200)}, so none was delivered: check the filter"
+        )
     return f"{np.count_nonzero(failed):,} rows do not have {conditions}, and count as undelivered."
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from ...model import checks
 from ...model.errors import InvalidInput
 from .sheet import FrameSheet, Sheet, no_rows, numbered
 
@@ -48,7 +49,7 @@ def sheet_in_memory(data: Any) -> Sheet:
     ):
         raise InvalidInput(
             "a log is a path, an open file, a data frame, a mapping of columns, or rows of one "
-            f"length, not {data!r:.60}"
+            f"length, not {checks.shown(data)}"
         )
     columns = zip(numbered(len(rows[0])), zip(*rows, strict=True), strict=True)
     return ColumnSheet(columns, has_header=False)
@@ -65,6 +66,11 @@ def _series(name: str, values: Any) -> pl.Series:
         array = np.asarray(values)
         is_dated = array.dtype.kind in "mM"
         return pl.Series(array.astype(f"{array.dtype.kind}8[ns]") if is_dated else array)
+    # Polars would read these as missing, and so as undelivered.
+    if any(isinstance(item, int) and item.bit_length() > 127 for item in values):
+        raise InvalidInput(
+            f"column {name!r} has a whole number of over 38 digits: check its values"
+        )
     items = [_plain(item) for item in values]
     kinds = {type(item) for item in items} - {type(None)}
     if kinds <= {int, float}:
