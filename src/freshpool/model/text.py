@@ -17,7 +17,7 @@ _OTHER_SCRIPTS = ("cp1251", "cp932", "gb18030", "cp949", "cp950", "cp1253", "cp1
 _FOREIGN_WORD = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][@-{}~\x80-\xff]*")
 
 
-def encoding_of(head: bytes) -> str:
+def encoding_of(head: bytes | bytearray) -> str:
     """The encoding that the start of a file points to, or else Windows' Western code page."""
     for mark, encoding in _MARKS:
         if head.startswith(mark):
@@ -31,6 +31,11 @@ def encoding_of(head: bytes) -> str:
     except UnicodeDecodeError:
         return FALLBACK
     return "utf-8"
+
+
+def looks_garbled(word: str) -> bool:
+    """Whether a word that was read as `FALLBACK` seems to have been written in another encoding."""
+    return any(len(run) > 3 or not run.isalpha() for run in re.findall(r"[^\x00-\x7f]{2,}", word))
 
 
 def code_page_of(data: bytes, wanted: Sequence[str]) -> str:
