@@ -27,7 +27,6 @@ def measure(
 
     With --deadline and --epsilon, the exit status is 1 if a source misses its target.
     """
-    output.spare(flags.log)
     log, _, deadlines, epsilons = flags.read(deadline, epsilon, scenario)
     answer = measurement_answer(measurement.measure(log), deadlines, epsilons, peak)
     output.emit(answer, SECONDS)

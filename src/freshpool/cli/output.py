@@ -64,12 +64,6 @@ class Output:
         if self.report:
             check_writable(self.report, REPORT_SUFFIXES)
 
-    def spare(self, source: str) -> None:
-        """Refuse to write over the file that is being read."""
-        for path in filter(None, (self.csv_path, self.plot, self.report)):
-            if STANDARD_STREAM not in (source, str(path)):
-                check_distinct({"the output": path}, {"the log itself": source})
-
     def emit(self, answer: Answer, units: Units) -> None:
         answer.charts = cache(answer.charts)
         if self.report:

@@ -42,7 +42,6 @@ def replay(
 
     With --deadline and --epsilon, the exit status is 1 if none of them meets the target.
     """
-    output.spare(flags.log)
     log, settings, deadlines, epsilons = flags.read(
         deadline, epsilon, scenario,
         servers=servers, policy=policy, preempt=preempt, discard_obsolete=discard_obsolete,

@@ -90,7 +90,9 @@ def sweep(
         )
         print(f"The sweep was interrupted. {advice}", file=sys.stderr)
         raise
-    output.emit(approximation.declared(sweep_answer(table, peak, scenario._units)), scenario._units)
+    approximation.check_sweep(pool, grid, scenario.deadline, peak)
+    answer = sweep_answer(table, peak, scenario._units)
+    output.emit(approximation.declared(answer, scenario._units), scenario._units)
 
 
 def _axis(name: str, text: str, quantities: Quantities) -> tuple[str, list[Any]]:

@@ -17,10 +17,10 @@ class Stream(NamedTuple):
 def others_act_as_one(pool: Pool) -> bool:
     """Whether a source's age depends on the other sources only through their total rate."""
     if pool.servers == math.inf:
-        return pool.arrivals == "poisson"
+        return pool._arrival_kind == "poisson"
     # A source that preempts its own update restarts a service, unless that has no memory.
     restarts = pool.policy != "NP" and pool.preempt == "own" and pool._exponential_rate is None
-    return pool.arrivals == "poisson" and not (
+    return pool._arrival_kind == "poisson" and not (
         restarts or pool.discard_obsolete or pool.preempt == "priority"
     )
 

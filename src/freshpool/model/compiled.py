@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -43,7 +44,7 @@ def compiled(function: Function, **options: bool) -> Function:
     It names cache files after the kernel, so that name is made to carry the whole source's digest.
     """
     if numba.config.DISABLE_JIT:
-        return function
+        return np.errstate(all="ignore")(function)  # As silent as compiled arithmetic.
     if _source_digest():
         function.__qualname__ += f"{_DIGEST_MARK}{_source_digest()}"
         with contextlib.suppress(RuntimeError):  # No folder is writable.

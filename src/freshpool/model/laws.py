@@ -315,7 +315,7 @@ def as_law(field: str, value: Any) -> Law:
     except (AttributeError, TypeError):
         raise InvalidInput(
             f"{field} must be a law, such as erlang(4, mean=1) or a SciPy distribution with "
-            f"its parameters set, not {value!r:.60}"
+            f"its parameters set, not {checks.shown(value)}"
         ) from None
     if math.isnan(lowest):
         raise InvalidInput(f"{field} has parameters that its SciPy distribution does not allow")

@@ -82,7 +82,7 @@ class Pool:
             raise InvalidInput(f"preempt={preempt!r} needs policy PR or PS: NP never preempts")
         if not isinstance(self.discard_obsolete, bool | np.bool_):
             raise InvalidInput(
-                f"discard_obsolete must be True or False, not {self.discard_obsolete!r}"
+                f"discard_obsolete must be True or False, not {checks.shown(self.discard_obsolete)}"
             )
         vars(self).update(
             servers=_servers(self.servers),
@@ -186,7 +186,7 @@ class Pool:
 
 def require_pool(value: object) -> Pool:
     if not isinstance(value, Pool):
-        raise InvalidInput(f"pool must be a freshpool.Pool, not {value!r:.60}")
+        raise InvalidInput(f"pool must be a freshpool.Pool, not {checks.shown(value)}")
     return value
 
 

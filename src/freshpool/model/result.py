@@ -39,7 +39,9 @@ def source_index(sources: Sequence[str], source: Source) -> int:
         return 0
     if isinstance(source, numbers.Integral) and not isinstance(source, bool):
         if not 0 <= int(source) < len(sources):
-            raise InvalidInput(f"unknown source {source}: indices run from 0 to {len(sources) - 1}")
+            raise InvalidInput(
+ f"unknown source {checks.shown(int(source))}: indices run from 0 to "
+ f"{len(sources) - 1}")
         return int(source)
     if source not in sources:
         raise checks.unknown("source", source, sources)

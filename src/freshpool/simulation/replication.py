@@ -30,7 +30,7 @@ class Replication:
     def __init__(self, pool: Pool, seed: np.random.SeedSequence, stop: threading.Event) -> None:
         self._pool, self._stop = pool, stop
         self._rng = np.random.Generator(np.random.SFC64(seed))
-        stream = PoissonArrivals if pool.arrivals == "poisson" else RenewalArrivals
+        stream = PoissonArrivals if pool._arrival_kind == "poisson" else RenewalArrivals
         self._arrivals = stream(pool, self._rng)
         self.servers = Servers(pool)
 
