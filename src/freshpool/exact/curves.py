@@ -1,6 +1,7 @@
 """Picks the curves for a pool's service law."""
 
 from functools import lru_cache
+from typing import Any
 
 from ..model.laws import Empirical, Erlang, Law, PhaseType, SciPyLaw
 from ..model.pool import Pool
@@ -13,6 +14,41 @@ from .service_curves import Curves, ExponentialCurves, StepCurves
 def curves_of(pool: Pool) -> Curves:
     rate = pool._exponential_rate
     return ExponentialCurves(rate) if rate else _curves(pool.service_law)
+
+
+def delay_and_curves(pool: Pool) -> tuple[float, Curves]:
+    """A fixed part of the service time, and the curves of the rest."""
+    return (0.0, curves_of(pool)) if pool._exponential_rate else _split(pool.service_law)
+
+
+@lru_cache(maxsize=4)
+def _split(law: Law) -> tuple[float, Curves]:
+    if isinstance(law, Empirical):
+        return float(law.values[0]), StepCurves(Empirical(law.samples - law.values[0]))
+    if isinstance(law, SciPyLaw) and not law.is_discrete:
+        loc = _loc(law)
+        if loc > 0:
+            # A law that would then start below 0 stays as far above it: near 0 it has no digits.
+            kept = max(-2 * float(_moved(law, 0.0).support()[0]), 0.0)
+            if kept < loc:
+                return loc - kept, SciPyCurves(SciPyLaw(_moved(law, kept)))
+    return 0.0, _curves(law)
+
+
+def _loc(law: SciPyLaw) -> float:
+    frozen = law.distribution
+    if hasattr(frozen, "dist"):
+        return float((*frozen.args[frozen.dist.numargs :], frozen.kwds.get("loc", 0))[0])
+    return float(frozen.loc) if type(frozen).__name__ == "ShiftedScaledDistribution" else 0.0
+
+
+def _moved(law: SciPyLaw, loc: float) -> Any:
+    frozen = law.distribution
+    if not hasattr(frozen, "dist"):
+        return frozen - frozen.loc + loc
+    shapes = frozen.dist.numargs
+    placing = dict(zip(("loc", "scale"), frozen.args[shapes:], strict=False))
+    return frozen.dist(*frozen.args[:shapes], **(placing | frozen.kwds | {"loc": loc}))
 
 
 @lru_cache(maxsize=4)  # Planning solves many pools with one law.

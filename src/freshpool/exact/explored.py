@@ -1,7 +1,7 @@
 """The family of every pool whose chain is found by following the moves of a `View`."""
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from functools import cache, partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,21 @@ class _Stationary(NamedTuple):
     states: States
     chances: Floats
     evicting: Floats
+
+
+class _Guess:
+    """Roughly the log sf of a chain. Its decay rate is dear, and found only for a deep tail."""
+
+    def __init__(self, own_rate: float, chain: SparseChain) -> None:
+        self._own_rate, self._chain = own_rate, chain
+
+    @cached_property
+    def _decay_rate(self) -> float:
+        return self._chain.decay_rate()
+
+    def __call__(self, x: Floats) -> Floats:
+        rough = rough_log_sf(self._own_rate, float(self._chain.exit.max()), x)
+        return rough if rough.min() > -200 else np.maximum(rough, -self._decay_rate * x - 10)
 
 
 class Explored(Family):
@@ -76,12 +91,7 @@ class Explored(Family):
         states, rates, (exit, loss, _), numbers = explore(seeds, partial(_expand, view, FRESH))
         start = np.bincount(numbers, chances, len(states)).astype(float)
         chain = SparseChain(start, rates, exit, loss, view.is_tagged(states))
-        decay_rate = cache(chain.decay_rate)
-
-        def guess(x: Floats) -> Floats:
-            rough = rough_log_sf(view.own_rate, float(chain.exit.max()), x)
-            return rough if rough.min() > -200 else np.maximum(rough, -decay_rate() * x - 10)
-
+        guess = _Guess(view.own_rate, chain)
         speed = 1 / self.pool._mean_service
         return SettlingTime(chain, speed=speed, guess=guess, always_exits=not peak)
 

@@ -17,7 +17,8 @@ from ..model.errors import NotSolvable
 from ..model.exact_distribution import ExactDistribution
 from ..model.pool import Pool
 from . import erlang_loss
-from .curves import curves_of
+from .curves import delay_and_curves
+from .delayed import delayed
 from .family import Family
 from .panels import NEGLIGIBLE, LogFunction, Panels, graded_edges, log_gauss, log_sum, normalised
 from .service_curves import Curves
@@ -69,7 +70,10 @@ class UnlimitedAge(ExactDistribution):
 
     def _weighted(self, log_weight: LogFunction) -> Panels:
         edges = graded_edges(self._reach(log_weight, NEGLIGIBLE), self._curves.kinks)
-        return Panels(lambda x: self._log_density(x) + log_weight(x), edges)
+        return Panels(partial(self._log_weighted, log_weight), edges)
+
+    def _log_weighted(self, log_weight: LogFunction, x: Floats) -> Floats:
+        return self._log_density(x) + log_weight(x)
 
     @cached_property
     def _typical(self) -> float:
@@ -77,6 +81,10 @@ class UnlimitedAge(ExactDistribution):
 
     def _typical_age(self) -> float:
         return self._typical
+
+    def _smooth_edges(self, left: float, right: float) -> Floats:
+        kinks = self._curves.kinks
+        return np.r_[left, kinks[(kinks > left) & (kinks < right)], right]
 
     def _moment(self, order: int) -> float:
         panels = self._weighted(lambda x: order * np.log(x / self._typical))
@@ -130,20 +138,21 @@ class Unlimited(Family):
 
     def __init__(self, pool: Pool, finite: Callable[[Pool], Family] | None = None) -> None:
         super().__init__(pool)
-        self._curves, self._finite = curves_of(pool), finite
+        (self._delay, self._curves), self._finite = delay_and_curves(pool), finite
 
     def _chained(self, source: int, peak: bool) -> ExactDistribution:
         assert self._finite is not None
         family = self._finite(self.pool)
         return family.peak_age(source) if peak else family.age(source)
 
-    def age(self, source: int) -> UnlimitedAge:
+    def age(self, source: int) -> ExactDistribution:
         chained = partial(self._chained, source, False) if self._finite else None
-        return UnlimitedAge(self.pool.rates[source], self._curves, chained)
+        return delayed(UnlimitedAge(self.pool.rates[source], self._curves, chained), self._delay)
 
-    def peak_age(self, source: int) -> UnlimitedAge:
+    def peak_age(self, source: int) -> ExactDistribution:
         chained = partial(self._chained, source, True) if self._finite else None
-        return UnlimitedPeakAge(self.pool.rates[source], self._curves, chained)
+        law = UnlimitedPeakAge(self.pool.rates[source], self._curves, chained)
+        return delayed(law, self._delay)
 
     def losses(self, source: int) -> tuple[float, float]:
         return 0.0, 0.0

@@ -1,5 +1,6 @@
 """The law of a chain's time to its end, given that it exits."""
 
+import contextlib
 import math
 from collections.abc import Callable
 from functools import cached_property
@@ -39,6 +40,10 @@ class AbsorptionTime(ExactDistribution):
         self._walks: list[Walk] = []
         self._moments = np.empty(0)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Walks change in place, perhaps on another thread just now, and can be taken again."""
+        return vars(self) | {"_walks": []}
+
     @cached_property
     def _success(self) -> float:
         """The mass that exits."""
@@ -56,11 +61,12 @@ class AbsorptionTime(ExactDistribution):
         return Inversion(self._chain, self._success, self.decay_rate / self._speed)
 
     def _raw_moment(self, order: int) -> float:
-        if order >= len(self._moments):
-            self._moments = np.nan_to_num(
+        moments = self._moments
+        if order >= len(moments):
+            self._moments = moments = np.nan_to_num(
                 self._chain.moments(order and max(order, 2)), nan=math.inf, posinf=math.inf
             )
-        return self._moments[order]
+        return moments[order]
 
     def _moment(self, order: int) -> float:
         with np.errstate(over="ignore"):
@@ -113,7 +119,8 @@ class AbsorptionTime(ExactDistribution):
             if not self._always_exits and excess.max() > 0:
                 settled = walk.settle(level if found[CDF].max() > -0.7 else math.inf)
                 found, excess = walk.logs(x[todo], self._success, floor)
-            self._walks = [walk, *self._walks[:1]]
+            self._walks.append(walk)
+            del self._walks[:-2]
             logs[:, todo] = found
             if excess.max() <= 0:
                 return todo[:0]
@@ -128,12 +135,12 @@ class AbsorptionTime(ExactDistribution):
         return todo
 
     def _take_walk(self, steps: int, level: float) -> Walk:
-        """A fitting walk. It leaves the list while in use, so an interrupt cannot spoil it."""
-        walks, self._walks = self._walks, []
-        for walk in walks:
+        """A fitting walk. It leaves the list while in use, safe from interrupts and threads."""
+        for walk in self._walks[::-1]:
             too_fine = walk.level < level - 40 and steps > 2 * walk.steps
             if walk.level <= level + 2 and not too_fine:
-                self._walks = [other for other in walks if other is not walk]
-                return walk
-        self._walks = walks
+                # Removing is atomic, so of two threads that want this walk only one gets it.
+                with contextlib.suppress(ValueError):
+                    self._walks.remove(walk)
+                    return walk
         return Walk(self._chain, level)

@@ -2,13 +2,16 @@
 
 The rows of a lattice are often a few dozen cells long, too short for the compiler's own
 vectoriser to pay off. LLVM lowers these operations to whatever width the processor has.
+Under NUMBA_DISABLE_JIT=1 the lanes are a NumPy array.
 """
 
 import operator
+from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.extending import intrinsic, models, overload, register_model
 
 WIDTH = 8
@@ -30,12 +33,17 @@ class _LanesModel(models.PrimitiveModel):
 _LANES = _LanesType()
 
 
+def _interpreted_as(plain: Callable[..., Any]) -> Callable[[Any], Any]:
+    """`intrinsic`, or `plain` where kernels run as Python."""
+    return lambda typed: plain if vars(config)["DISABLE_JIT"] else intrinsic(typed)
+
+
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
     return builder.bitcast(builder.gep(data, [arguments[1]]), _VECTOR.as_pointer())
 
 
-@intrinsic
+@_interpreted_as(lambda array, start: array[start : start + WIDTH].copy())
 def load(_: Any, array: Any, start: Any) -> Any:
     """`array[start : start + WIDTH]`, unchecked."""
 
@@ -45,7 +53,7 @@ def load(_: Any, array: Any, start: Any) -> Any:
     return _LANES(array, types.int64), emit
 
 
-@intrinsic
+@_interpreted_as(lambda array, start, lanes: np.copyto(array[start : start + WIDTH], lanes))
 def store(_: Any, array: Any, start: Any, lanes: Any) -> Any:
     """`array[start : start + WIDTH] = lanes`, unchecked."""
 
@@ -55,7 +63,7 @@ def store(_: Any, array: Any, start: Any, lanes: Any) -> Any:
     return types.void(array, types.int64, _LANES), emit
 
 
-@intrinsic
+@_interpreted_as(lambda value: np.full(WIDTH, value, dtype=float))
 def repeat(_: Any, value: Any) -> Any:
     """The same number in every lane."""
 
@@ -66,13 +74,13 @@ def repeat(_: Any, value: Any) -> Any:
     return _LANES(types.float64), emit
 
 
-@intrinsic
+@_interpreted_as(lambda: np.arange(WIDTH, dtype=float))
 def ramp(_: Any) -> Any:
     """0, 1, … WIDTH − 1."""
     return _LANES(), lambda *_: _VECTOR([float(lane) for lane in range(WIDTH)])
 
 
-@intrinsic
+@_interpreted_as(lambda lanes, least: np.where(lanes > least, lanes, 0.0))
 def flush(_: Any, lanes: Any, least: Any) -> Any:
     """`lanes`, with zero wherever they do not exceed `least`."""
 
@@ -82,7 +90,7 @@ def flush(_: Any, lanes: Any, least: Any) -> Any:
     return _LANES(_LANES, _LANES), emit
 
 
-@intrinsic
+@_interpreted_as(sum)
 def total(_: Any, lanes: Any) -> Any:
     """The sum of the lanes."""
 

@@ -20,11 +20,12 @@ class SettlingTime(AbsorptionTime):
 
     def _logs(self, x: Floats, floor: float) -> Floats:
         self._look_until(x.max() / 2)
-        logs = super()._logs(np.minimum(x, self._horizon), floor)
-        far = x > self._horizon
+        horizon = self._horizon  # Read once, as another thread may move it.
+        logs = super()._logs(np.minimum(x, horizon), floor)
+        far = x > horizon
         if far.any():
             with np.errstate(over="ignore"):
-                fall = self.decay_rate * (x[far] - self._horizon)
+                fall = self.decay_rate * (x[far] - horizon)
             below = np.logaddexp(logs[CDF, far], logs[SF, far] + np.log(-np.expm1(-fall)))
             above = logs[SF, far] - fall
             logs[CDF, far], logs[SF, far] = -np.logaddexp(0, [above - below, below - above])
@@ -33,7 +34,8 @@ class SettlingTime(AbsorptionTime):
 
     def _look_until(self, latest: float) -> None:
         while self._horizon == math.inf:
-            steps = _FIRST_LOOK * 1.6**self._looks
+            looks = self._looks
+            steps = _FIRST_LOOK * 1.6**looks
             ages = steps / self._chain.top_rate * np.array([0.8, 1.0])
             if steps > self._chain.step_limit or ages[1] / self._speed > latest:
                 return
@@ -44,4 +46,4 @@ class SettlingTime(AbsorptionTime):
                 miss = logs[PDF] - logs[SF] - math.log(self.decay_rate)
                 if abs(miss).max() < _SETTLED:
                     self._horizon = ages[1] / self._speed
-            self._looks += 1
+            self._looks = looks + 1

@@ -128,7 +128,7 @@ def _sweep(
         if power != _DEAD and margin:
             start = rows.start[started - 1][: rows.length[row] * starts]
             unseen = _open_row(rows, row, low, high, start, math.exp(log_cut - 30), margin)
-            log_dropped = _log_add(log_dropped, math.log(unseen))
+            log_dropped = _log_add(log_dropped, np.log(unseen))
         first, cells = low[row], high[row] - low[row]
         if power == _DEAD or cells <= 0:
             continue
@@ -192,9 +192,9 @@ def _sweep(
                     flow, 0, ring, at + k * cell, cell, rows.exit[row] * _power(power - flow_unit)
                 )
         if margin:
-            least = math.exp(log_cut - power * _LOG2)
+            least = np.exp(log_cut - power * _LOG2)
             cut = _trim_row(rows, row, low, high, ring, at - first * cell, least, largest)
-            log_dropped = _log_add(log_dropped, math.log(cut) + power * _LOG2)
+            log_dropped = _log_add(log_dropped, np.log(cut) + power * _LOG2)
         if largest > 0 and low[row] < high[row]:
             slots[row & mask, _BASE], slots[row & mask, _UNIT] = at - first * cell, power
             slots[row & mask, _LEVEL] = power + (np.float64(largest).view(np.int64) >> 52) - 1022

@@ -71,7 +71,7 @@ class Walk:
 
 @compiled
 def _log_unscaled(value: float) -> float:
-    return math.log(value / MASS_SCALE) if value > 1e-140 else math.log(value) - _LOG_SCALE
+    return np.log(value / MASS_SCALE) if value > 1e-140 else np.log(value) - _LOG_SCALE
 
 
 @compiled
@@ -122,14 +122,14 @@ def _mix(
         if cdf < 0.5 * success * MASS_SCALE:
             share = max(share, (dropped + beyond * whole) / max(cdf, least))
             logs[0, point] = _log_unscaled(cdf / success)
-            logs[1, point] = math.log1p(-cdf / success / MASS_SCALE)
+            logs[1, point] = np.log1p(-cdf / success / MASS_SCALE)
         else:
             error = dropped + pending + beyond * later
             share = max(share, error / sf) if sf > least else math.inf
-            logs[0, point] = math.log1p(-sf / success / MASS_SCALE)
+            logs[0, point] = np.log1p(-sf / success / MASS_SCALE)
             logs[1, point] = _log_unscaled(sf / success)
             if _log_unscaled((sf + error) / success) < floor:
                 share = 0.0
         logs[2, point] = _log_unscaled(pdf / success * top_rate)
-        excess[point] = math.log(share / TOLERANCE) if x[point] > 0 or pdf > 0 else -math.inf
+        excess[point] = np.log(share / TOLERANCE) if x[point] > 0 or pdf > 0 else -math.inf
     return logs, excess

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from . import checks
 from .checks import Floats
-from .errors import InvalidInput
+from .errors import InvalidInput, NotSolvable
 from .table import Table
 from .units import number
 
@@ -155,13 +155,19 @@ class Distribution(ABC):
             raise InvalidInput(f"size must be a whole number or a shape, not {size!r}") from None
         return self.ppf(chances)
 
+    def _shown_std(self) -> float:
+        try:
+            return self.std()
+        except NotSolvable:
+            return math.nan
+
     def _repr_html_(self) -> str:
-        figures = [self.mean(), self.std(), *self.ppf([0.5, 0.9, 0.99, 0.999])]
+        figures = [self.mean(), self._shown_std(), *self.ppf([0.5, 0.9, 0.99, 0.999])]
         header = ["mean", "std", "median", "90 %", "99 %", "99.9 %"]
         return Table("", header, [list(map(number, figures))]).html()
 
     def __repr__(self) -> str:
-        return f"<distribution: mean {self.mean():.6g}, std {self.std():.6g}>"
+        return f"<distribution: mean {self.mean():.6g}, std {self._shown_std():.6g}>"
 
 
 def _over_ages(

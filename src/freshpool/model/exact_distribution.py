@@ -1,6 +1,5 @@
 """What every exact law gets from the logarithms of its cdf, sf and pdf."""
 
-import cmath
 import math
 from abc import abstractmethod
 from functools import cached_property
@@ -13,13 +12,15 @@ from . import checks
 from .checks import Floats
 from .distribution import Cost, Distribution
 from .errors import InvalidInput, NotSolvable
-from .quadrature import elementwise, integrate
+from .quadrature import ACCURACY, elementwise, integrate_over_law, unsettled
 
 # Below e^UNDERFLOW a probability is 0 in double precision, so no work is spent on it.
 UNDERFLOW = -760.0
 CDF, SF, PDF = range(3)
 
 _TABLE_POINTS = 1024
+# A variance under this share of the second moment would lose too many digits as a difference.
+_CANCELS = 3e-3
 _HAZARD_CUTS = (1e-12, 1e-6, 1e-3, 0.1, 0.7, 2, 5, 10, 20, 40, 60, 90, 140, 220, 340, 500, 700)
 
 
@@ -64,6 +65,31 @@ class ExactDistribution(Distribution):
         """The mean is asked for by `var`, by quantiles and by most callers, and may be dear."""
         return {}
 
+    def var(self) -> float:
+        """The variance."""
+        return self._variance
+
+    @cached_property
+    def _variance(self) -> float:
+        difference = super().var()
+        return self._narrow_variance() if difference < _CANCELS * self.moment(2) else difference
+
+    def _narrow_variance(self) -> float:
+        """The variance, where the spread is small beside the mean."""
+        return self._weighted_variance(np.ones_like)
+
+    def _weighted_variance(self, weight: Cost) -> float:
+        """The variance of the law with this one's density times `weight`, about its own mean."""
+        centre, mass = self.median(), self.expect(weight)
+        centre += self.expect(lambda x: weight(x) * (x - centre)) / mass
+        variance = self.expect(lambda x: weight(x) * (x - centre) ** 2) / mass
+        if math.ulp(centre) > 10 * ACCURACY * math.sqrt(variance):
+            raise NotSolvable(
+                "the spread of this age is too small beside its mean for a double to resolve; "
+                "give the fixed part of the service time as the law's loc"
+            )
+        return variance
+
     def laplace(self, theta: ArrayLike) -> Any:
         """E[exp(−theta · age)], for real or complex `theta`; inf from `-decay_rate` down."""
         points = np.asarray(theta)
@@ -81,8 +107,8 @@ class ExactDistribution(Distribution):
         return (values if points.dtype.kind == "c" else values.real).reshape(points.shape)[()]
 
     def _laplace_by_quadrature(self, theta: complex) -> complex:
-        real = self.expect(lambda x: cmath.exp(-theta * x).real)
-        return complex(real, self.expect(lambda x: cmath.exp(-theta * x).imag))
+        real = self.expect(lambda x: np.exp(-theta * x).real)
+        return complex(real, theta.imag and self.expect(lambda x: np.exp(-theta * x).imag))
 
     def _pdf(self, x: Floats) -> Floats:
         return np.exp(self._logs(x, UNDERFLOW)[PDF])
@@ -137,38 +163,34 @@ class ExactDistribution(Distribution):
                 return x
         raise NotSolvable("a quantile did not converge; evaluate cdf or sf on a grid instead")
 
-    def _smooth_pieces(self, left: float, right: float) -> tuple[Floats, Floats]:
-        """The starts and ends of the stretches in which the density has no kink."""
-        return np.array([left]), np.array([right])
+    def _smooth_edges(self, left: float, right: float) -> Floats:
+        """From `left` to `right`, by way of the density's kinks as far as they are known."""
+        return np.array([left, right])
 
     def _integral(self, cost: Cost, low: float, high: float) -> float:
-        def integrand(x: Floats) -> Floats:
-            values = self._pdf(x)
-            used = values > 0
-            try:
-                values[used] *= elementwise(cost)(x[used])
-            except OverflowError:
-                values[used] = math.inf
-            return values
+        least, greatest = self.support()
+
+        def tails(x: Floats) -> Floats:
+            chances = np.exp(self._logs(x, UNDERFLOW)[[CDF, SF]])
+            # Under an infinite density, the rounding of an end may hide much mass.
+            chances[:, x <= least], chances[:, x >= greatest] = [[0], [1]], [[1], [0]]
+            return chances
 
         total = size = piece = doubt = 0.0
-        left = max(low, self.support()[0])
+        left, high = max(low, least), min(high, greatest)
         for hazard in _HAZARD_CUTS:
-            right = min(high, float(self.isf(math.exp(-hazard))))
+            # Past the quantile's own error, so that the mass beyond is no more than it says.
+            right = min(high, float(self.isf(math.exp(-hazard))) * (1 + 1e-13))
             if right > left:
-                with np.errstate(over="ignore", invalid="ignore"):
-                    starts, ends = self._smooth_pieces(left, right)
-                    part, piece, error = integrate(
-                        integrand, starts, ends, np.ones_like(ends), size
+                with np.errstate(all="ignore"):
+                    part, piece, error = integrate_over_law(
+                        elementwise(cost), self._pdf, tails, self._smooth_edges(left, right), size
                     )
                 total, size, doubt, left = total + part, size + piece, doubt + error, right
             # A cost may start late, so stop only where both it and the law have faded.
-            if right >= min(high, self.support()[1]) or (piece < 1e-14 * size and hazard > 50):
+            if right >= high or (piece < 1e-14 * size and hazard > 50):
                 piece = 0.0
                 break
-        if not (math.isfinite(total) and piece + doubt <= 1e-8 * size):
-            raise NotSolvable(
-                "the mean of func does not settle: it grows as fast as the tail falls, or is "
-                "too rough. Integrate it in parts, with lb and ub"
-            )
+        if not (math.isfinite(total) and piece + doubt <= ACCURACY * size):
+            raise unsettled()
         return total

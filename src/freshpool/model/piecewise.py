@@ -7,7 +7,7 @@ import numpy as np
 
 from .checks import Floats
 from .distribution import Cost, Distribution
-from .quadrature import elementwise, integrate
+from .quadrature import ACCURACY, elementwise, integrate, unsettled
 
 _PANELS_AT_ONCE = 5000
 
@@ -90,10 +90,14 @@ class Piecewise(Distribution):
         total = float(self._mass[atoms] @ costs(self._left[atoms]))
         left, right = np.maximum(self._left, low), np.minimum(self._right, high)
         spread = np.flatnonzero(left < right)
+        size = doubt = 0.0
         for first in range(0, len(spread), _PANELS_AT_ONCE):
             n = spread[first : first + _PANELS_AT_ONCE]
             height = self._mass[n] / (self._right[n] - self._left[n])
             # Just inside 0, where a cost such as log(age) is not defined.
             start = np.maximum(left[n], 1e-18 * right[n])
-            total += integrate(costs, start, right[n], height, 0.0)[0]
+            part, piece, error = integrate(costs, start, right[n], height, 0.0)
+            total, size, doubt = total + part, size + piece, doubt + error
+        if doubt > ACCURACY * size:
+            raise unsettled()
         return total / self._total

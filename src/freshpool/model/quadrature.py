@@ -2,12 +2,13 @@
 
 import contextlib
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial.legendre import Legendre
 
 from .checks import Floats
+from .errors import NotSolvable
 
 # Lobatto's rule has nodes at both ends. Under Gauss's, a step close to an end would go unseen.
 _POINTS = 12
@@ -15,6 +16,19 @@ _SHAPE = Legendre.basis(_POINTS - 1)
 _NODES = np.r_[-1, np.real(_SHAPE.deriv().roots()), 1]
 _WEIGHTS = 1 / (_POINTS * (_POINTS - 1) * _SHAPE(_NODES) ** 2)
 _MOST_PANELS = 20_000
+ACCURACY = 1e-8
+
+
+def unsettled() -> NotSolvable:
+    return NotSolvable(
+        "the mean of func does not settle: it grows as fast as the tail falls, or is "
+        "too rough. Integrate it in parts, with lb and ub"
+    )
+
+
+def _allowed(panels: int) -> float:
+    """The error that one of so many panels may add, relative to the whole integral."""
+    return min(2e-12, ACCURACY / 10 / panels)
 
 
 def elementwise(cost: Callable[[Any], Any]) -> Callable[[Floats], Floats]:
@@ -49,10 +63,86 @@ def integrate(
         middle = (left + right) / 2
         first, second = rule(left, middle) * height, rule(middle, right) * height
         error, mass = abs(first + second - whole), abs(first) + abs(second)
-        rough = error > 2e-12 * (size + magnitude + mass.sum())
+        rough = error > _allowed(left.size) * (size + magnitude + mass.sum())
         rough &= (left < middle) & (middle < right) & (left.size < _MOST_PANELS)
         total += (first + second)[~rough].sum()
         magnitude, doubt = magnitude + mass[~rough].sum(), doubt + error[~rough].sum()
         left, right = np.r_[left[rough], middle[rough]], np.r_[middle[rough], right[rough]]
         whole, height = np.r_[first[rough], second[rough]], np.tile(height[rough], 2)
+    return float(total), magnitude, doubt
+
+
+class _Sums(NamedTuple):
+    """The rule on each panel: for the density, alone and times the cost and its size."""
+
+    mass: Floats
+    cost: Floats
+    size: Floats
+    least: Floats  # the extremes of the cost at the nodes
+    most: Floats
+
+
+def _weighted_rule(
+    costs: Callable[[Floats], Floats], pdf: Callable[[Floats], Floats], left: Floats, right: Floats
+) -> _Sums:
+    left, right = left[:, None], right[:, None]
+    # Just inside, as the density may jump at an edge, and log(age) is not defined at 0.
+    first, last = np.maximum(left * (1 + 5e-16), 1e-18 * right), right * (1 - 5e-16)
+    nodes = np.maximum(np.clip(left + (right - left) * (_NODES + 1) / 2, first, last), left)
+    weights = np.nan_to_num(pdf(nodes.ravel()), posinf=0).reshape(nodes.shape)
+    weights *= (right - left) * _WEIGHTS
+    try:
+        values = costs(nodes.ravel()).reshape(nodes.shape)
+    except OverflowError:
+        raise unsettled() from None
+    terms = np.where(weights > 0, weights * values, 0)
+    return _Sums(weights.sum(1), terms.sum(1), abs(terms).sum(1), values.min(1), values.max(1))
+
+
+def integrate_over_law(
+    costs: Callable[[Floats], Floats],
+    pdf: Callable[[Floats], Floats],
+    tails: Callable[[Floats], Floats],
+    edges: Floats,
+    size: float,
+) -> tuple[float, float, float]:
+    """As `integrate`, for a cost under a law. `tails` gives its rows cdf and sf.
+
+    A panel's mass comes from the cdf, and the density only shares it out. So mass that the nodes
+    miss, as beside an infinite density, is not lost: it is at worst misplaced within its panel,
+    and that counts as error.
+    """
+    left, right, at_edges = edges[:-1], edges[1:], tails(edges)
+    at_left, at_right, slack = at_edges[:, :-1], at_edges[:, 1:], 2e-11 / len(edges)
+    whole = _weighted_rule(costs, pdf, left, right).cost
+    total = magnitude = doubt = 0.0
+    while left.size:
+        middle = (left + right) / 2
+        halves = _weighted_rule(costs, pdf, np.r_[left, middle], np.r_[middle, right])
+        seen, cost, cost_size, least, most = np.reshape(halves, (5, 2, -1))
+        seen, least, most = seen.sum(0), least.min(0), most.max(0)
+        tail = np.minimum(at_right[0], at_left[1])
+        mass = np.where(tail < at_left[1], at_right[0] - at_left[0], at_left[1] - at_right[1])
+        # Where the two agree but for the cdf's rounding, the rule has more digits.
+        mass = np.where(abs(mass - seen) <= slack * tail, seen, mass)
+        mean = np.where(seen > 0, cost.sum(0) / seen, (least + most) / 2)
+        mean_size = np.where(seen > 0, cost_size.sum(0) / seen, abs(mean))
+        value, value_size, worst = np.where(
+            mass != 0, [mass * mean, abs(mass) * mean_size, abs(mass) * (most - least)], 0
+        )
+        error = np.fmin(worst, abs(cost.sum(0) - whole) + abs(mass - seen) * (most - least))
+        # The cost may lie almost wholly at a node that the density gives no weight.
+        error = np.where(worst > 100 * value_size, worst, error)
+        if not np.isfinite(value).all():
+            raise unsettled()
+        rough = error > _allowed(left.size) * (size + magnitude + value_size.sum())
+        rough &= (left < middle) & (middle < right) & (rough.sum() < _MOST_PANELS)
+        total += value[~rough].sum()
+        magnitude, doubt = magnitude + value_size[~rough].sum(), doubt + error[~rough].sum()
+        if not rough.any():
+            break
+        at_middle, whole = tails(middle[rough]), cost[:, rough].ravel()
+        left, right = np.r_[left[rough], middle[rough]], np.r_[middle[rough], right[rough]]
+        at_left = np.hstack([at_left[:, rough], at_middle])
+        at_right = np.hstack([at_middle, at_right[:, rough]])
     return float(total), magnitude, doubt

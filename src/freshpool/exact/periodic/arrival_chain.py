@@ -27,10 +27,10 @@ class _SteppedWait(FirstDelivery):
         self._walk = ArrivalWalk(counts, self.preempts, self.period, peak=False)
 
     def log_waiting(self, y: Floats) -> Floats:
-        arrival, phase = self._walk.locate(y)
-        log_waiting, gone, _ = mixture(self._walk.by_j, arrival, phase)
-        log_unit = self._walk.log_unit[arrival]
-        gone = self._walk.gone[arrival] + gone * np.exp(log_unit)
+        walked, arrival, phase = self._walk.locate(y)
+        log_waiting, gone, _ = mixture(walked.by_j, arrival, phase)
+        log_unit = walked.log_unit[arrival]
+        gone = walked.gone[arrival] + gone * np.exp(log_unit)
         return np.where(gone < 0.5, np.log1p(-np.minimum(gone, 0.5)), log_waiting + log_unit)
 
     def log_drop(self, y: Floats) -> Floats:
@@ -63,9 +63,9 @@ class _SteppedPeakAge(PeriodicAge):
         return self._wait.period, math.inf
 
     def _log_density(self, x: Floats) -> Floats:
-        arrival, phase = self._walk.locate(x)
-        log_flow = mixture(self._walk.by_j, arrival, phase)[2]
-        return log_flow + self._walk.log_unit[arrival] + math.log(self._wait.speed)
+        walked, arrival, phase = self._walk.locate(x)
+        log_flow = mixture(walked.by_j, arrival, phase)[2]
+        return log_flow + walked.log_unit[arrival] + math.log(self._wait.speed)
 
     @cached_property
     def _tail(self) -> TailIntegral:

@@ -13,6 +13,7 @@ The state is (i, j) as in `counting`, with or without a tagged update. With p = 
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,50 +32,57 @@ def most_periods(servers: float) -> int:
     return int(min(_MOST_NUMBERS / (servers + 1), _MOST_WORK / servers**3 * 6, _MOST_PERIODS))
 
 
-class ArrivalWalk:
-    """Just after each arrival: the masses by [tagged, j], and the log of their unit."""
+class Walked(NamedTuple):
+    """Never changed, only replaced by a longer one, so that threads can share it."""
 
+    by_j: Floats  # Just after each arrival: the masses by [tagged, j], …
+    log_unit: Floats  # … the log of their unit, …
+    gone: Floats  # … and the chance of an exit so far.
+    mass: Floats  # After the last: the masses by [tagged, j, i].
+
+
+class ArrivalWalk:
     def __init__(self, counts: ArrivalCounts, preempts: bool, period: float, peak: bool) -> None:
         servers, self._period = counts.servers, period
         self._rules = (
             np.exp([counts.log_thinning(n) for n in range(servers + 1)]), counts.period, preempts,
         )  # fmt: skip
-        self._mass = np.zeros((1 + peak, servers + 1, servers + 1))  # [tagged, j, i]
-        self._mass[int(peak), int(not peak), :-1] = counts.found[:-1]
+        mass = np.zeros((1 + peak, servers + 1, servers + 1))  # [tagged, j, i]
+        mass[int(peak), int(not peak), :-1] = counts.found[:-1]
         if preempts:
-            self._mass[int(peak), int(not peak), -2] += counts.found[-1]
+            mass[int(peak), int(not peak), -2] += counts.found[-1]
         elif not peak:
-            self._mass[_PLAIN, 0, -1] = counts.found[-1]
-        self._mass *= _SCALE
-        self.by_j, self.log_unit = self._mass.sum(axis=2)[None], np.array([-math.log(_SCALE)])
-        self.gone = np.zeros(1)
+            mass[_PLAIN, 0, -1] = counts.found[-1]
+        mass *= _SCALE
+        log_unit = np.array([-math.log(_SCALE)])
+        self._walked = Walked(mass.sum(axis=2)[None], log_unit, np.zeros(1), mass)
 
-    def locate(self, y: Floats) -> tuple[Integers, Floats]:
-        """The arrival before each time, and the mean service times since."""
+    def locate(self, y: Floats) -> tuple[Walked, Integers, Floats]:
+        """A walk long enough, the arrival before each time, and the mean service times since."""
         arrival, phase = np.divmod(np.maximum(y, 0), self._period)
-        self._extend(arrival.max(initial=0) + 1)
-        return arrival.astype(np.int64), phase / self._period * self._rules[1]
+        walked = self._walk_to(arrival.max(initial=0) + 1)
+        return walked, arrival.astype(np.int64), phase / self._period * self._rules[1]
 
-    def _extend(self, arrivals: float) -> None:
-        if arrivals <= len(self.gone):
-            return
-        servers = self._mass.shape[1] - 1
+    def _walk_to(self, arrivals: float) -> Walked:
+        walked = self._walked
+        if arrivals <= len(walked.gone):
+            return walked
+        servers = walked.mass.shape[1] - 1
         if arrivals > (most := most_periods(servers)):
             raise refusal(
                 f"with {servers} servers a periodic source is followed for {most:,} periods"
             )
-        steps = int(min(max(arrivals, 1.2 * len(self.gone)), most)) - len(self.gone)
-        stretch, mass = 1 + int(1e9 / servers**3), self._mass.copy()
-        parts = [(self.by_j, self.log_unit, self.gone)]
+        steps = int(min(max(arrivals, 1.2 * len(walked.gone)), most)) - len(walked.gone)
+        stretch, mass = 1 + int(1e9 / servers**3), walked.mass.copy()
+        parts = [walked[:3]]
         with Progress("Stepping", steps) as progress:
             for done in range(0, steps, stretch):
                 log_unit, gone = parts[-1][1][-1], parts[-1][2][-1]
                 parts.append(_step(mass, *self._rules, log_unit, gone, min(stretch, steps - done)))
                 progress.advance(len(parts[-1][2]))
-        self.by_j, self.log_unit, self.gone, self._mass = (
-            *map(np.concatenate, zip(*parts, strict=True)),
-            mass,
-        )
+        by_j, log_units, gones = map(np.concatenate, zip(*parts, strict=True))
+        self._walked = walked = Walked(by_j, log_units, gones, mass)
+        return walked
 
 
 @compiled
@@ -119,7 +127,7 @@ def _step(
                     mass[tagged, j + 1, full - 1] += thinned[tagged, j, full] * full / c
         total = mass.sum() / _SCALE
         mass /= total
-        log_unit += math.log(total) - least * period
+        log_unit += np.log(total) - least * period
         by_j[step], log_units[step], gones[step] = mass.sum(axis=2), log_unit, gone
     return by_j, log_units, gones
 

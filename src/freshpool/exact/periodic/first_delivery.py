@@ -6,7 +6,7 @@ such a wait plus an independent time uniform on (0, τ), so P(age > x) is D's me
 
 import math
 from abc import ABC, abstractmethod
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -25,6 +25,7 @@ class FirstDelivery(ABC):
         self.curves, self.repeat, self.period = curves, repeat, repeat.period
         is_narrow = curves.spread < self.period
         kinks = np.r_[0, curves.shortest, curves.longest, curves.kinks if is_narrow else []]
+        kinks = np.r_[kinks, repeat.start if repeat.is_out_of_step else 0]
         self._phases = np.unique(kinks[kinks < 1e9 * self.period] % self.period)
 
     @abstractmethod
@@ -143,12 +144,10 @@ class PeriodicAge(RepeatingLaw):
             np.exp(self._log_density(self._wait.visible(early, UNDERFLOW)) + fall) / self._success
         )
 
-    def _smooth_pieces(self, left: float, right: float) -> tuple[Floats, Floats]:
+    def _smooth_edges(self, left: float, right: float) -> Floats:
         if right - left > 1e5 * self._wait.period:
-            return super()._smooth_pieces(left, right)
-        edges = self._wait.edges(left, right)
-        # Just inside, as the density may jump at an edge.
-        return edges[:-1] * (1 + 5e-16), edges[1:] * (1 - 5e-16)
+            return super()._smooth_edges(left, right)
+        return self._wait.edges(left, right)
 
     def _wait_moment(self, order: int) -> float:
         if order not in self._waits:
@@ -183,7 +182,10 @@ class TailIntegral:
         wait = self._wait
         last = wait.reach(depth - self._margin, after=after - wait.period) + wait.period
         last = max(min(last, wait.repeat.start), first * (1 + 1e-15))
-        return wait.panels(lambda x: self._log_f(x) - shift, first, last)
+        return wait.panels(partial(self._log_shifted, shift), first, last)
+
+    def _log_shifted(self, shift: float, x: Floats) -> Floats:
+        return self._log_f(x) - shift
 
     def log_above(self, x: Floats) -> Floats:
         logs = self.bulk.log_above(np.clip(x, self.bulk.edges[0], self.bulk.edges[-1]))

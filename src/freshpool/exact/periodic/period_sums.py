@@ -6,6 +6,7 @@ last digits, so these periods are summed once, as polynomials. The few others ar
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -22,31 +23,40 @@ _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE)).T
 _CALLS_AT_ONCE = 500_000
 
 
+class _Table(NamedTuple):
+    """Never changed, only replaced by a longer one, so that threads can share it."""
+
+    series: Floats
+    rough: Floats
+    rough_tops: Floats
+    infinite_from: float
+
+
 class PeriodSums:
     """For an f that is zero or more, 0 before `curves.shortest`, and smooth where `curves` are."""
 
     def __init__(self, f: Callable[[Floats], Floats], period: float, curves: Curves) -> None:
         self._f, self._period, self._first = f, period, curves.shortest // period
         self._kinked = curves.kinks[curves.kinks < 1e15 * period] // period
-        self._series, self._rough = np.zeros((0, _DEGREE + 1)), np.empty(0)
-        self._rough_tops, self._infinite_from = np.empty(0), math.inf
+        self._table = _Table(np.zeros((0, _DEGREE + 1)), np.empty(0), np.empty(0), math.inf)
 
     def __call__(self, y: Floats) -> Floats:
         periods, phase = np.divmod(y, self._period)
-        self._extend(periods.max(initial=0))
-        sums = np.where(periods > self._infinite_from, math.inf, 0.0)
+        table = self._table_to(periods.max(initial=0))
+        sums = np.where(periods > table.infinite_from, math.inf, 0.0)
         todo = np.flatnonzero((periods >= self._first) & (sums == 0))
-        for part in np.array_split(todo, 1 + todo.size * (len(self._rough) + 8) // _CALLS_AT_ONCE):
+        for part in np.array_split(todo, 1 + todo.size * (len(table.rough) + 8) // _CALLS_AT_ONCE):
             rows = (periods[part] - self._first).astype(np.int64)
-            sums[part] = smooth = _clenshaw(self._series, rows, 2 * phase[part] / self._period - 1)
-            shows = self._rough_tops > 1e-19 * smooth[:, None]
-            point, rough = (shows & (self._rough <= periods[part, None])).nonzero()
-            terms = self._f(phase[part][point] + self._rough[rough] * self._period)
+            sums[part] = smooth = _clenshaw(table.series, rows, 2 * phase[part] / self._period - 1)
+            shows = table.rough_tops > 1e-19 * smooth[:, None]
+            point, rough = (shows & (table.rough <= periods[part, None])).nonzero()
+            terms = self._f(phase[part][point] + table.rough[rough] * self._period)
             sums[part] += np.bincount(point, terms, len(part))
         return np.maximum(sums, 0)
 
-    def _extend(self, last: float) -> None:
-        while (done := len(self._series)) + self._first <= min(last, self._infinite_from):
+    def _table_to(self, last: float) -> _Table:
+        table = self._table
+        while (done := len(table.series)) + self._first <= min(last, table.infinite_from):
             if done >= MOST_PERIODS:
                 raise refusal(
                     f"a periodic source is followed for up to {MOST_PERIODS:,} periods past the "
@@ -61,15 +71,16 @@ class PeriodSums:
             is_kinked = np.isin(periods, self._kinked)
             ends = periods[least == math.inf].min(initial=math.inf)
             series[is_rough | is_kinked] = 0
-            series[0] += self._series[-1] if done else 0
+            series[0] += table.series[-1] if done else 0
             called = (is_rough | is_kinked) & (periods <= ends)
             tops = values.max(axis=1)
-            self._series, self._rough, self._rough_tops, self._infinite_from = (
-                np.r_[self._series, series.cumsum(axis=0)],
-                np.r_[self._rough, periods[called]],
-                np.r_[self._rough_tops, tops[called]],
+            self._table = table = _Table(
+                np.r_[table.series, series.cumsum(axis=0)],
+                np.r_[table.rough, periods[called]],
+                np.r_[table.rough_tops, tops[called]],
                 ends,
             )
+        return table
 
 
 @compiled

@@ -12,6 +12,7 @@ service density near 0, where it may be infinite.
 
 import math
 from collections.abc import Hashable
+from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
@@ -21,7 +22,8 @@ from ...model.errors import NeverDelivered, NotSolvable
 from ...model.exact_distribution import ExactDistribution
 from ...model.laws import Empirical
 from ...model.pool import Pool
-from ..curves import curves_of
+from ..curves import delay_and_curves
+from ..delayed import delayed
 from ..erlang_loss import is_spacious
 from ..family import Family, refusal
 from ..panels import Panels, normalised
@@ -35,14 +37,15 @@ from .stepped_law import SAME_INSTANT
 
 
 class ProductWait(FirstDelivery):
-    def __init__(self, curves: SmoothCurves, period: float, servers: float) -> None:
-        self.lease = servers * period if servers < 1e15 else math.inf
+    def __init__(self, curves: SmoothCurves, period: float, lease: float) -> None:
+        self.lease = lease
         log_ratio = curves.log_sf(np.array([self.lease]))[0] if self.lease < math.inf else -math.inf
         super().__init__(curves, Repeat(period, self.lease, float(log_ratio)))
-        self._hazard = PeriodSums(
-            lambda t: -curves.log_sf(np.minimum(t, self.lease)), period, curves
-        )
+        self._hazard = PeriodSums(self._own_hazard, period, curves)
         self.hazard_rate = PeriodSums(self._hazard_rate, period, curves)
+
+    def _own_hazard(self, t: Floats) -> Floats:
+        return -self.curves.log_sf(np.minimum(t, self.lease))
 
     def _hazard_rate(self, t: Floats) -> Floats:
         log_sf = self.curves.log_sf(t)
@@ -72,6 +75,33 @@ class ProductWait(FirstDelivery):
         if self.lease < math.inf:
             self.check_depth(np.array([self.lease]))
         return super().decay_rate
+
+
+class _WaitLaw(PeriodicAge):
+    """The wait itself, whose sf is D. With no period added, it keeps a tiny spread's digits."""
+
+    _wait: ProductWait
+
+    def support(self) -> tuple[float, float]:
+        curves = self._wait.curves
+        return curves.shortest, curves.longest if curves.longest <= self._wait.lease else math.inf
+
+    def _typical_age(self) -> float:
+        return self._wait.typical
+
+    def _moment(self, order: int) -> float:
+        return self._wait_moment(order)
+
+    def _log_density(self, x: Floats) -> Floats:
+        wait, waiting = self._wait, self._wait.log_waiting(x)
+        # Past its lease the first update is gone, and only its successors can be delivered.
+        rate = wait.hazard_rate(np.where(x < wait.lease, x, x - wait.period))
+        with np.errstate(all="ignore"):
+            return np.where(waiting > -math.inf, waiting + np.log(rate), waiting)
+
+    def _early_logs(self, x: Floats, floor: float) -> Floats:
+        x = self._wait.visible(x, floor)
+        return np.array([self._wait.log_done(x), self._wait.log_waiting(x), self._log_density(x)])
 
 
 class ProductPeakAge(PeriodicAge):
@@ -104,12 +134,11 @@ class ProductPeakAge(PeriodicAge):
 
     @cached_property
     def _too_late(self) -> Panels:
-        wait, edges = self._wait, self._in_time.bulk.edges
-        return wait.panels(
-            lambda x: self._log_service_density(x) + wait.log_done(x - wait.period),
-            edges[0],
-            edges[-1],
-        )
+        edges = self._in_time.bulk.edges
+        return self._wait.panels(self._log_too_late, edges[0], edges[-1])
+
+    def _log_too_late(self, x: Floats) -> Floats:
+        return self._log_service_density(x) + self._wait.log_done(x - self._wait.period)
 
     @cached_property
     def _success(self) -> float:
@@ -145,14 +174,19 @@ class ProductPeakAge(PeriodicAge):
             total + wait.moment(self._log_in_time, order, first, self._log_size)
         ) / self._success
 
+    def _narrow_variance(self) -> float:
+        wait = self._wait
+        return _WaitLaw(wait)._weighted_variance(lambda y: np.exp(wait.log_served(y + wait.period)))
+
 
 class PeriodicProduct(Family):
     def __init__(self, pool: Pool) -> None:
         super().__init__(pool)
-        self._curves = curves_of(pool)
+        self._delay, self._curves = delay_and_curves(pool)
         self._waits: dict[Hashable, ProductWait | Steps] = {}
         self._lease = float(min(pool.servers, 1e300)) / pool.rates[0] * (1 + SAME_INSTANT)
-        if pool.servers < math.inf and self._curves.log_cdf(np.array([self._lease]))[0] < -230:
+        spare = np.array([self._lease - self._delay])
+        if pool.servers < math.inf and (spare[0] < 0 or self._curves.log_cdf(spare)[0] < -230):
             raise NeverDelivered(
                 f"no update is ever delivered: under PS each is preempted after servers × period "
                 f"= {self._lease:.6g}, and service takes longer (all but 1e-100 of the time, at "
@@ -166,21 +200,29 @@ class PeriodicProduct(Family):
                 self._waits[rate] = Steps(law, rate, self.pool.servers)
             else:
                 assert isinstance(self._curves, SmoothCurves)
-                self._waits[rate] = ProductWait(self._curves, 1 / rate, self.pool.servers)
+                self._waits[rate] = ProductWait(self._curves, 1 / rate, self._spare_lease(1 / rate))
         return self._waits[rate]
+
+    def _spare_lease(self, period: float) -> float:
+        """How long an update keeps its server beyond the fixed part of its service."""
+        if self.pool.servers >= 1e15:
+            return math.inf
+        return float(int(self.pool.servers) * Fraction(period) - Fraction(self._delay))
 
     def age(self, source: int) -> ExactDistribution:
         wait = self._wait(source)
-        return wait.age() if isinstance(wait, Steps) else PeriodicAge(wait)
+        return wait.age() if isinstance(wait, Steps) else delayed(PeriodicAge(wait), self._delay)
 
     def peak_age(self, source: int) -> ExactDistribution:
         wait = self._wait(source)
-        return wait.peak_age() if isinstance(wait, Steps) else ProductPeakAge(wait)
+        if isinstance(wait, Steps):
+            return wait.peak_age()
+        return delayed(ProductPeakAge(wait), self._delay)
 
     @property
     def _never_full(self) -> bool:
         """At the instants of arrivals; or so seldom that a double cannot show it."""
-        if self.pool.servers == math.inf or self._curves.longest <= self._lease:
+        if self.pool.servers == math.inf or self._delay + self._curves.longest <= self._lease:
             return True
         # The count in service is a sum of independent trials, so Chernoff's Poisson bound holds.
         return is_spacious(self.pool.servers - 1, self.pool.rates[0] * self.pool._mean_service)

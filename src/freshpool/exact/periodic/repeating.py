@@ -23,6 +23,13 @@ class Repeat(NamedTuple):
     def decay_rate(self) -> float:
         return -self.log_ratio / self.period
 
+    @property
+    def is_out_of_step(self) -> bool:
+        """Whether the repeats start part way through a period."""
+        if self.start == math.inf:
+            return False
+        return abs(math.remainder(self.start, self.period)) > 4 * math.ulp(self.start)
+
     def moment(self, order: int, first_moments: Callable[[int], float]) -> float:
         """Over all repeats, from the moments over the first."""
         ending = np.float64(-math.expm1(self.log_ratio))
@@ -66,9 +73,7 @@ class RepeatingLaw(ExactDistribution):
         return self._repeat.decay_rate
 
     def _laplace(self, theta: complex) -> complex:
-        if theta.imag:
-            return self._laplace_by_quadrature(theta)
-        return self.expect(lambda x: np.exp(-theta.real * x))
+        return self._laplace_by_quadrature(theta)
 
     def phase_type(self, *, sparse: bool = False) -> Any:
         raise NotSolvable(

@@ -14,7 +14,7 @@ from ...model.laws import Empirical
 from ..family import refusal
 from ..view import fan_out
 from .repeating import Repeat
-from .stepped_law import SAME_INSTANT, Horizon, SteppedLaw
+from .stepped_law import SAME_INSTANT, Horizon, Shape, SteppedLaw
 
 MOST_STEPS = 8_000_000
 # Steps are listed until log D is under −_DEEP, or at least −_SHALLOW if there are too many.
@@ -62,6 +62,9 @@ class Steps:
             np.diff(row_of) + np.diff(phase),
         )
 
+        # From the first edge that a peak can have, so that no digit goes on the distance from 0.
+        self._offsets = (row_of - row_of[1] + (phase - phase[1])) / rate
+
         self._repeat, self._horizon = Repeat(1 / rate), Horizon()
         if rows < row[-1] + 2:
             known = np.searchsorted(-self._log_waiting, -self._log_waiting[-1] - _MARGIN)
@@ -76,14 +79,18 @@ class Steps:
     def age(self) -> SteppedLaw:
         with np.errstate(divide="ignore"):
             logs = np.log(self._served * self._widths) + self._log_waiting
-        return SteppedLaw(self._edges[:-1], self._edges[1:], logs, self._repeat, self._horizon)
+        left, right = self._edges[:-1], self._edges[1:]
+        widths = self._widths * self._repeat.period
+        shape = Shape(self._offsets[:-1] + widths / 2, widths)
+        return SteppedLaw(left, right, logs, shape, self._repeat, self._horizon)
 
     def peak_age(self) -> SteppedLaw:
         """Of deliveries at one instant only the freshest counts, so an update must be earlier."""
         with np.errstate(divide="ignore"):
             logs = np.log(self._served[:-1] * -np.expm1(self._falls[1:])) + self._log_waiting[:-1]
         atoms = self._edges[1:-1]
-        return SteppedLaw(atoms, atoms, logs, self._repeat, self._horizon)
+        shape = Shape(self._offsets[1:-1], np.zeros_like(atoms))
+        return SteppedLaw(atoms, atoms, logs, shape, self._repeat, self._horizon)
 
 
 def _rows_to_list(row: Floats, falls: Floats) -> int:

@@ -10,6 +10,7 @@ from ...model.checks import Floats
 from ...model.distribution import Cost
 from ...model.errors import NotSolvable
 from ...model.piecewise import Piecewise
+from ...model.quadrature import ACCURACY, unsettled
 from ..panels import log_sum
 from .repeating import Repeat, RepeatingLaw
 
@@ -25,14 +26,28 @@ class Horizon(NamedTuple):
     rate: float = 0.0
 
 
+class Shape(NamedTuple):
+    """The cells' middles, from any origin, and their widths: with more digits than their edges."""
+
+    middles: Floats
+    widths: Floats
+
+
 class SteppedLaw(RepeatingLaw):
     """Masses exp(`logs`) on cells. Those from the repeat's start on are its first period."""
 
     def __init__(
-        self, left: Floats, right: Floats, logs: Floats, repeat: Repeat, horizon: Horizon
+        self,
+        left: Floats,
+        right: Floats,
+        logs: Floats,
+        shape: Shape,
+        repeat: Repeat,
+        horizon: Horizon,
     ) -> None:
         self._has_atoms, held = left is right, logs > -math.inf
         self._left, self._right, self._log_mass = left[held], right[held], logs[held]
+        self._shape = Shape(shape.middles[held], shape.widths[held])
         self._repeat, self._horizon = repeat, horizon
         self._head = int(np.searchsorted(self._left, repeat.start))
         mass, self._log_later = np.exp(self._log_mass), -math.inf
@@ -111,13 +126,35 @@ class SteppedLaw(RepeatingLaw):
 
     def var(self) -> float:
         """The variance."""
-        return self._early.var() if self._repeat.start == math.inf else super().var()
+        period, _, log_ratio = self._repeat
+        mass, middles = np.exp(self._log_mass), self._shape.middles
+        middles, within = middles - middles[mass.argmax()], self._shape.widths**2 / 12
+        # A cell that repeats stands for itself plus a geometric number of periods.
+        ending, repeats = -math.expm1(log_ratio), slice(self._head, None)
+        mass[repeats] /= ending
+        middles[repeats] += period * math.exp(log_ratio) / ending
+        within[repeats] += (period / ending) ** 2 * math.exp(log_ratio)
+        mass /= mass.sum()
+        return float(mass @ ((middles - mass @ middles) ** 2 + within))
+
+    def _check_far_end(self, head: Piecewise, cost: Cost, low: float, high: float) -> None:
+        """Refuse a cost that still counts where the cells end, or their masses underflow."""
+        last = np.flatnonzero(self._log_mass > -680)[-1]
+        end = min(self._horizon.age, self._left[last] if last + 1 < self._head else math.inf)
+        if high <= end or not head._total:
+            return
+        if low > self._horizon.age:
+            self.sf(low)  # This refuses, unless the mass beyond is too small for a double.
+        far = head._integral(lambda x: abs(cost(x)), max(low, end), high)
+        if far and not far < ACCURACY * head._integral(lambda x: abs(cost(x)), low, high):
+            raise unsettled() if end < self._horizon.age else self._too_deep()
 
     def _integral(self, cost: Cost, low: float, high: float) -> float:
         period, start, log_ratio = self._repeat
         if self._has_atoms:
             low, high = low * (1 + SAME_INSTANT), high * (1 + SAME_INSTANT)
         head = self._part(slice(self._head))
+        self._check_far_end(head, cost, low, high)
         total, first = (
             head._total and head._total * head._integral(cost, low, high),
             slice(self._head, None),
@@ -134,7 +171,5 @@ class SteppedLaw(RepeatingLaw):
             if faded or (term == 0 and repeats * log_ratio < -700):
                 break
             if repeats * log_ratio < -700 or not math.isfinite(total):
-                raise NotSolvable(
-                    "the mean of func does not settle: it grows as fast as the tail falls"
-                )
+                raise unsettled()
         return total / self._success
