@@ -95,3 +95,25 @@ print(json.dumps(values))
         for flag in "01"
     )
     close(json.loads(plain), json.loads(compiled), 1e-10)
+
+
+def test_every_other_result_pickles_and_still_works(tmp_path):
+    pool = fp.Pool(servers=2, arrival_rate=[1, 2], policy="PS")
+    sent = np.arange(400.0) + np.random.default_rng(1).random(400)
+    log = fp.read_log(generated=sent, delivered=sent + np.random.default_rng(2).random(400))
+    fp.write_scenario(pool, tmp_path / "pool.toml")
+    lone = fp.Pool(servers=2, arrival_rate=1, policy="PS")
+    uses = [
+        (fp.simulate(pool, 50_000, rng=1), figures),
+        (fp.measure(log), figures),
+        (fp.replay(log, servers=2, policy="PS"), figures),
+        (log, lambda log: figures(fp.measure(log))),
+        (fp.fit(log), repr),
+        (fp.min_servers(lone, deadline=6, epsilon=0.05), repr),
+        (fp.min_rate(lone, deadline=6, epsilon=0.05), repr),
+        (fp.allocate(pool), repr),
+        (fp.read_scenario(tmp_path / "pool.toml"), lambda scenario: scenario.pool),
+    ]
+    for result, use in uses:
+        expected = use(result)
+        assert use(copied(result)) == expected

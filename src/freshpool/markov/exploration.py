@@ -86,7 +86,7 @@ def _enter(states: States, known: States, count: int, table: Integers) -> tuple[
     for n in range(len(states)):
         mixed = 0
         for column in range(width):
-            mixed = (mixed + states[n, column] + 1) * 0x2545F4914F6CDD1D
+            mixed = (mixed + np.int64(states[n, column]) + 1) * 0x2545F4914F6CDD1D
             mixed ^= mixed >> 29
         slot = mixed & (len(table) - 1)
         while table[slot] >= 0:

@@ -54,14 +54,14 @@ class Lattice:
             target[EDGE], rate[EDGE] = edge_move
         if edge_loss is None:
             edge_loss = np.zeros(len(length))
-        source, inner_out, last_out, self.top_rate, self._span = connect(
+        source, inner_out, last_out, self.top_rate, span = connect(
             length, birth, death, target, rate, exit + loss, edge_loss
         )
         self.rows = Rows(
             length, birth, death, target, source, rate, exit, loss,
             inner_out, last_out, at_risk, start_rows, start,
         )  # fmt: skip
-        self.states = int(length.sum())
+        self.states, self._span = int(length.sum()), int(span)
         self._bands: dict[float, Band] = {}
 
     def walker(self, threshold: float) -> BandWalker:

@@ -62,8 +62,7 @@ class Steps:
             np.diff(row_of) + np.diff(phase),
         )
 
-        # From the first edge that a peak can have, so that no digit goes on the distance from 0.
-        self._offsets = (row_of - row_of[1] + (phase - phase[1])) / rate
+        self._rows, self._phases = row_of, phase
 
         self._repeat, self._horizon = Repeat(1 / rate), Horizon()
         if rows < row[-1] + 2:
@@ -76,12 +75,17 @@ class Steps:
             start = self._edges[np.searchsorted(codes, last_row)]
             self._repeat = Repeat(1 / rate, start, math.log1p(-self._served[-1]))
 
+    def _offsets(self, origin: np.intp) -> Floats:
+        """The edges less one of them. Whole periods cancel exactly, so the phases keep digits."""
+        periods = self._rows - self._rows[origin] + (self._phases - self._phases[origin])
+        return periods * self._repeat.period
+
     def age(self) -> SteppedLaw:
         with np.errstate(divide="ignore"):
             logs = np.log(self._served * self._widths) + self._log_waiting
         left, right = self._edges[:-1], self._edges[1:]
         widths = self._widths * self._repeat.period
-        shape = Shape(self._offsets[:-1] + widths / 2, widths)
+        shape = Shape(self._offsets(logs.argmax())[:-1] + widths / 2, widths)
         return SteppedLaw(left, right, logs, shape, self._repeat, self._horizon)
 
     def peak_age(self) -> SteppedLaw:
@@ -89,7 +93,7 @@ class Steps:
         with np.errstate(divide="ignore"):
             logs = np.log(self._served[:-1] * -np.expm1(self._falls[1:])) + self._log_waiting[:-1]
         atoms = self._edges[1:-1]
-        shape = Shape(self._offsets[1:-1], np.zeros_like(atoms))
+        shape = Shape(self._offsets(logs.argmax() + 1)[1:-1], np.zeros_like(atoms))
         return SteppedLaw(atoms, atoms, logs, shape, self._repeat, self._horizon)
 
 

@@ -27,7 +27,7 @@ class Horizon(NamedTuple):
 
 
 class Shape(NamedTuple):
-    """The cells' middles, from any origin, and their widths: with more digits than their edges."""
+    """The cells' middles, from an origin in the bulk, and their widths: with more digits than their edges."""
 
     middles: Floats
     widths: Floats
@@ -128,7 +128,7 @@ class SteppedLaw(RepeatingLaw):
         """The variance."""
         period, _, log_ratio = self._repeat
         mass, middles = np.exp(self._log_mass), self._shape.middles
-        middles, within = middles - middles[mass.argmax()], self._shape.widths**2 / 12
+        middles, within = middles.copy(), self._shape.widths**2 / 12
         # A cell that repeats stands for itself plus a geometric number of periods.
         ending, repeats = -math.expm1(log_ratio), slice(self._head, None)
         mass[repeats] /= ending
