@@ -83,3 +83,8 @@ def test_a_cost_that_outgrows_the_table_is_refused():
     peak = both(math.inf, 100, fp.empirical(np.linspace(0.1, 9, 200)), arrivals="periodic")[1]
     with pytest.raises(fp.NotSolvable):
         peak.expect(lambda x: 1.0 * (x > peak.isf(1e-298)))
+
+
+def test_the_tail_has_no_dip_where_its_first_repeat_ends():
+    for law in both(3, 6, stats.lognorm(0.5, scale=0.8), arrivals="periodic"):
+        close(law.sf(4 / 6), law.sf(4 / 6 + 1e-12), 1e-10)

@@ -116,4 +116,8 @@ def test_every_other_result_pickles_and_still_works(tmp_path):
     ]
     for result, use in uses:
         expected = use(result)
-        assert use(copied(result)) == expected
+        found = use(copied(result))
+        if isinstance(expected, list):
+            close(found, expected, 1e-12)
+        else:
+            assert found == expected

@@ -56,7 +56,9 @@ class RepeatingLaw(ExactDistribution):
         late, early, fall = x >= start + period, x.copy(), np.zeros_like(x)
         with np.errstate(over="ignore", invalid="ignore"):
             repeats, phase = np.divmod(x[late] - start, period)
-            early[late], fall[late] = start + phase, np.maximum(repeats, 1) * log_ratio
+            # At the first repeat's very end, rounding may leave x just short of a whole period.
+            early[late], fall[late] = start + phase, repeats * log_ratio
+        fall[late] = np.where(repeats > 0, fall[late], 0)
         return early, fall
 
     def _logs(self, x: Floats, floor: float) -> Floats:

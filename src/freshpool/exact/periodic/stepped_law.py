@@ -27,7 +27,7 @@ class Horizon(NamedTuple):
 
 
 class Shape(NamedTuple):
-    """The cells' middles, from an origin in the bulk, and their widths: with more digits than their edges."""
+    """The cells' middles, from an origin in the bulk, and widths: finer than their edges give."""
 
     middles: Floats
     widths: Floats
