@@ -41,7 +41,7 @@ class Delayed(ExactDistribution):
 
     def _logs(self, x: Floats, floor: float) -> Floats:
         logs = self._rest._logs(np.maximum(x - self._delay, 0), floor)
-        logs[:, x < self._delay] = [[-math.inf], [0], [-math.inf]]
+        logs[:, x < self._delay] = [[-math.inf], [0.0], [-math.inf]]
         return logs
 
     def _pdf(self, x: Floats) -> Floats:

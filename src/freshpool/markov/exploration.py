@@ -84,7 +84,7 @@ class _Register:
 def _enter(states: States, known: States, count: int, table: Integers) -> tuple[Integers, int]:
     numbers, width = np.empty(len(states), dtype=np.int32), states.shape[1]
     for n in range(len(states)):
-        mixed = 0
+        mixed = np.int64(0)
         for column in range(width):
             mixed = (mixed + np.int64(states[n, column]) + 1) * 0x2545F4914F6CDD1D
             mixed ^= mixed >> 29
