@@ -23,6 +23,13 @@ class Repeat(NamedTuple):
     def decay_rate(self) -> float:
         return -self.log_ratio / self.period
 
+    @property
+    def is_out_of_step(self) -> bool:
+        """Whether the repeats start part way through a period."""
+        if self.start == math.inf:
+            return False
+        return abs(math.remainder(self.start, self.period)) > 4 * math.ulp(self.start)
+
     def moment(self, order: int, first_moments: Callable[[int], float]) -> float:
         """Over all repeats, from the moments over the first."""
         ending = np.float64(-math.expm1(self.log_ratio))
@@ -49,7 +56,9 @@ class RepeatingLaw(ExactDistribution):
         late, early, fall = x >= start + period, x.copy(), np.zeros_like(x)
         with np.errstate(over="ignore", invalid="ignore"):
             repeats, phase = np.divmod(x[late] - start, period)
-            early[late], fall[late] = start + phase, np.maximum(repeats, 1) * log_ratio
+            # At the first repeat's very end, rounding may leave x just short of a whole period.
+            early[late], fall[late] = start + phase, repeats * log_ratio
+        fall[late] = np.where(repeats > 0, fall[late], 0)
         return early, fall
 
     def _logs(self, x: Floats, floor: float) -> Floats:
@@ -66,9 +75,7 @@ class RepeatingLaw(ExactDistribution):
         return self._repeat.decay_rate
 
     def _laplace(self, theta: complex) -> complex:
-        if theta.imag:
-            return self._laplace_by_quadrature(theta)
-        return self.expect(lambda x: np.exp(-theta.real * x))
+        return self._laplace_by_quadrature(theta)
 
     def phase_type(self, *, sparse: bool = False) -> Any:
         raise NotSolvable(
