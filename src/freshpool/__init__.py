@@ -10,7 +10,14 @@ from .logs.measurement import Counts, Episode, Measurement, measure
 from .logs.reading import read_log
 from .logs.replaying import Replay, replay
 from .model.distribution import Distribution
-from .model.errors import FreshpoolError, PointsLost, Infeasible, InvalidInput, NeverDelivered, NotSolvable
+from .model.errors import (
+    FreshpoolError,
+    Infeasible,
+    InvalidInput,
+    NeverDelivered,
+    NotSolvable,
+    PointsLost,
+)
 from .model.exact_distribution import ExactDistribution
 from .model.laws import PhaseType, deterministic, empirical, erlang, hyperexponential
 from .model.phase_fitting import FittedPhaseType, fit_phase_type

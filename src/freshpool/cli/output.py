@@ -19,7 +19,7 @@ from ..display import drawing, terminal
 from ..display.answer import Answer
 from ..display.report import REPORT_SUFFIXES, save_report
 from ..model.errors import InvalidInput
-from ..model.files import check_distinct, check_writable, replacing, spreadsheet_text
+from ..model.files import check_writable, replacing, spreadsheet_text
 from ..model.table import printable
 from ..model.units import Units
 from .file_flags import STANDARD_STREAM, Writes

@@ -110,7 +110,9 @@ class Distribution(ABC):
         """The range that holds the share `confidence` of the law, with equal tails."""
         share = checks.floats("confidence", confidence)
         if ((share < 0) | (share > 1)).any():
-            raise InvalidInput(f"confidence must lie between 0 and 1, not {confidence!r}")
+            raise InvalidInput(
+                f"confidence must lie between 0 and 1, not {checks.shown(confidence)}"
+            )
         return self.ppf((1 - share) / 2), self.isf((1 - share) / 2)
 
     def expect(
@@ -131,7 +133,7 @@ class Distribution(ABC):
         low = -math.inf if lb is None else lb
         high = math.inf if ub is None else ub
         if not low <= high:
-            raise InvalidInput(f"lb must not exceed ub, but they are {lb!r} and {ub!r}")
+            raise InvalidInput(f"lb, {checks.shown(lb)}, must not exceed ub, {checks.shown(ub)}")
         total = self._integral(func or (lambda age: age), low, high)
         if not conditional:
             return total
@@ -152,7 +154,9 @@ class Distribution(ABC):
         try:
             chances = source.random(size)
         except (TypeError, ValueError):
-            raise InvalidInput(f"size must be a whole number or a shape, not {size!r}") from None
+            raise InvalidInput(
+                f"size must be a whole number or a shape, not {checks.shown(size)}"
+            ) from None
         return self.ppf(chances)
 
     def _shown_std(self) -> float:

@@ -94,7 +94,7 @@ class ExactDistribution(Distribution):
         """E[exp(−theta · age)], for real or complex `theta`; inf from `-decay_rate` down."""
         points = np.asarray(theta)
         if points.dtype.kind not in "iufc":
-            raise InvalidInput(f"theta must be numbers, not {theta!r:.60}")
+            raise InvalidInput(f"theta must be numbers, not {checks.shown(theta)}")
 
         def at(point: complex) -> complex:
             if np.isnan(point):

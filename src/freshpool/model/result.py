@@ -40,8 +40,9 @@ def source_index(sources: Sequence[str], source: Source) -> int:
     if isinstance(source, numbers.Integral) and not isinstance(source, bool):
         if not 0 <= int(source) < len(sources):
             raise InvalidInput(
- f"unknown source {checks.shown(int(source))}: indices run from 0 to "
- f"{len(sources) - 1}")
+                f"unknown source {checks.shown(int(source))}: indices run from 0 to "
+                f"{len(sources) - 1}"
+            )
         return int(source)
     if source not in sources:
         raise checks.unknown("source", source, sources)

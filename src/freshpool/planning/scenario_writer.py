@@ -50,7 +50,9 @@ def write_scenario(pool: Pool, path: PathLike, *, seconds: bool = True) -> None:
             for name, rate in zip(pool.sources, pool.rates, strict=True)
         },
         "service": _law_table(pool.service_law, seconds),
-        "arrivals": _law_table(gaps, seconds=False) if gaps and pool._arrival_kind == "renewal" else pool._arrival_kind,
+        "arrivals": _law_table(gaps, seconds=False)
+        if gaps and pool._arrival_kind == "renewal"
+        else pool._arrival_kind,
     }
     # With no limit on servers a policy means nothing, so commands that set one compare them all.
     if pool.servers == math.inf:

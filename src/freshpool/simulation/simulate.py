@@ -163,7 +163,11 @@ def _doubts(result: Simulation, warm_up_cut_short: bool) -> list[str]:
         ]
     if warm_up_cut_short:
         doubts.append("The warm-up was short beside the service times; simulate more updates.")
-    if result.replications == 1 and result.pool._arrival_kind == "periodic" and len(result.sources) > 1:
+    if (
+        result.replications == 1
+        and result.pool._arrival_kind == "periodic"
+        and len(result.sources) > 1
+    ):
         doubts.append(
             "One run has one set of phases: its intervals leave out the effect of other phases."
         )

@@ -94,7 +94,8 @@ class ArrivalChain(Family):
                 f"not {pool.servers:,}"
             )
         load = pool.rates[0] * pool._mean_service
-        if not 1e-6 <= load <= (most := most_periods(pool.servers) / (200 / pool.servers + 1)):
+        most = most_periods(pool.servers) / (200 / pool.servers + 1)
+        if not 1e-6 <= load <= most:
             raise refusal(
                 f"with {pool.servers} servers under NP or PR, a periodic source may send from 1e-6 "
                 f"to {most:.3g} updates in a mean service time"
