@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
-from ..exact.solution import solve
+from ..exact.solution import Solution, solve
 from ..exact.streams import others_act_as_one
 from ..model import checks
 from ..model.checks import Floats
@@ -99,7 +99,7 @@ def allocate(
         require_pool(pool), weights, objective, deadline, epsilon, min_rates, max_rates
     )
     with Progress("Allocating", None) as progress:
-        evaluator: Evaluator = partial(_solve_each, pool, problem, peak, progress)
+        evaluator: Evaluator = _solving(pool, problem, peak, progress)
         split = partial(searched_split, evaluator=evaluator, samples=8 * len(pool.rates))
         is_global = len(pool.rates) == 1
         if others_act_as_one(pool) and not is_global:
@@ -117,7 +117,11 @@ def allocate(
         if shares is None:
             closest = split(problem.closest_to_targets())
             assert closest is not None
-            raise _no_split(pool, problem, evaluator(closest)[1])
+            if (evaluator(closest)[1] > problem.log_epsilons).any():
+                raise _no_split(pool, problem, evaluator(closest)[1])
+            # The targets leave a window so narrow that the first attempt missed it.
+            found = None if is_global else searched_split(problem, evaluator, 0, [closest])
+            shares = closest if found is None else found
         log_means, log_violations = evaluator(shares)
 
     def named(values: Floats, where: Any = True) -> dict[str, float]:
@@ -191,16 +195,30 @@ def _problem(
     )
 
 
-def _solve_each(
-    pool: Pool, problem: Problem, peak: bool, progress: Progress, shares: Floats
-) -> tuple[Floats, Floats]:
-    solution = solve(pool.with_rates(shares * math.fsum(pool.rates)))
-    laws = [law_of(solution, index, peak) for index in range(len(shares))]
-    progress.advance()
-    log_violations = [
-        law.logsf(x) if x > 0 else 0.0 for law, x in zip(laws, problem.deadlines, strict=True)
-    ]
-    return np.log([law.mean() for law in laws]), np.array(log_violations)
+def _solving(pool: Pool, problem: Problem, peak: bool, progress: Progress) -> Evaluator:
+    deadlines = np.nan_to_num(problem.deadlines)
+
+    def logs(solution: Solution, index: int, deadline: float) -> tuple[float, float]:
+        law = law_of(solution, index, peak)
+        return math.log(law.mean()), float(law.logsf(deadline)) if deadline else 0.0
+
+    @cache
+    def logs_alone(rate: float, deadline: float) -> tuple[float, float]:
+        return logs(solve(pool.replace(arrival_rate=rate)), 0, deadline)
+
+    def evaluate(shares: Floats) -> tuple[Floats, Floats]:
+        rates = shares * math.fsum(pool.rates)
+        progress.advance()
+        if pool.servers == math.inf:
+            # The sources do not meet, so a step in one share leaves the others' figures standing.
+            rows = list(map(logs_alone, rates, deadlines))
+        else:
+            solution = solve(pool.with_rates(rates))
+            rows = [logs(solution, index, x) for index, x in enumerate(deadlines)]
+        log_means, log_violations = np.array(rows).T
+        return log_means, log_violations
+
+    return evaluate
 
 
 def _no_split(pool: Pool, problem: Problem, log_violations: Floats) -> Infeasible:

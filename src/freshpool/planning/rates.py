@@ -5,6 +5,7 @@ under preemption a fast source may stop finishing at all. So rates are searched 
 that is surely too low, and every dip is looked into.
 """
 
+import contextlib
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -12,16 +13,22 @@ from functools import cache
 
 import numpy as np
 
+from ..exact.solution import solve
+from ..model.checks import Floats
 from ..model.errors import Infeasible, NotSolvable
 from ..model.laws import Empirical
 from ..model.pool import Pool, require_pool
 from ..model.progress import Progress
+from .joint_rates import cheapest_logs, closest_logs
+from .monotony import others_never_help
 from .targets import PerSource, Target, TargetPlan, Targets, by_name
 from .window import first_crossing
 
 _FINE_STEP = 1.12
 _MOST_LOAD = 1e7  # times the pool's capacity; by then the violation has reached its limit
+_MOST_JOINT_LOAD = 1e4  # likewise, for rates that are searched together
 _MOST_ROUNDS = 200
+_MOST_PERIODS = 32
 _MOST_CLIFFS = 20  # in one step of the grid; among more, each is slight
 # Sources that interfere are aimed this far inside their targets, so that all end up inside.
 _MARGIN = 1e-8
@@ -43,7 +50,8 @@ def min_rate(
 ) -> RatePlan:
     """The lowest rate for each source with P(age > deadline) ≤ epsilon.
 
-    A source with no target keeps its rate; the given rates of the others are ignored.
+    A source with no target keeps its rate; the given rates of the others are ignored. Where one
+    source's traffic may help another, the rates are those of the least total that a search finds.
 
     Args:
         pool: Everything else about the pool.
@@ -64,13 +72,22 @@ def min_rate(
 
 
 def lowest_rates(pool: Pool, targets: Targets) -> Pool:
-    """Each source in turn rises just enough, given the others. From below, that finds the least."""
     alike: dict[object, list[int]] = {}
     for index, target in targets.by_source.items():
         alike.setdefault(index if pool.preempt == "priority" else target, []).append(index)
     groups, rates = list(alike.values()), np.array(pool.rates)
     for index, target in targets.by_source.items():
         rates[index] = _surely_too_low(pool, target)
+    if len(groups) == 1 or others_never_help(pool, targets.peak):
+        return _rise_in_turn(pool, rates, groups, targets)
+    return _search_together(pool, rates, groups, targets)
+
+
+def _rise_in_turn(
+    pool: Pool, too_low: Floats, groups: Sequence[Sequence[int]], targets: Targets
+) -> Pool:
+    """Each source rises just enough, given the others: the least rates, if others never help."""
+    rates = too_low.copy()
     margin = _MARGIN if len(groups) > 1 else 0.0
     best = targets.violations(pool.with_rates(rates))
     with Progress("Searching rates", None) as progress:
@@ -94,33 +111,91 @@ def lowest_rates(pool: Pool, targets: Targets) -> Pool:
     )
 
 
+def _search_together(
+    pool: Pool, too_low: Floats, groups: Sequence[Sequence[int]], targets: Targets
+) -> Pool:
+    """Rising in turn may overshoot here, or miss rates at which one source helps another."""
+    leaders = targets.only([group[0] for group in groups])
+    low = np.log(too_low[list(leaders.by_source)])
+
+    def pool_at(logs: Floats) -> Pool:
+        rates = too_low.copy()
+        for group, log in zip(groups, logs, strict=True):
+            rates[group] = math.exp(log)
+        return pool.with_rates(rates)
+
+    @cache
+    def violations(*logs: float) -> dict[int, float]:
+        progress.advance()
+        return leaders.violations(pool_at(np.array(logs)))
+
+    def misses(logs: Floats) -> Floats:
+        try:
+            chances = violations(*logs)
+        except NotSolvable:
+            chances = dict.fromkeys(leaders.by_source, 1.0)
+        return np.array([leaders.excess({index: chance}) for index, chance in chances.items()])
+
+    with Progress("Searching rates", None) as progress:
+        violations(*low)  # A pool that cannot be solved at all is refused here.
+        logs = low
+        with contextlib.suppress(Infeasible, NotSolvable):
+            risen = _rise_in_turn(pool, too_low, groups, targets).rates
+            logs = np.log(risen)[list(leaders.by_source)]
+        if misses(logs).max() > 0:
+            high = np.maximum(low, math.log(pool.servers / pool._mean_service))
+            logs = closest_logs(misses, low, high + math.log(_MOST_JOINT_LOAD))
+        if misses(logs).max() > 0:
+            raise _crowded(pool, targets, violations(*logs))
+        copies = np.array([len(group) for group in groups], dtype=float)
+        return pool_at(cheapest_logs(misses, logs, low, copies, _MARGIN))
+
+
 def _surely_too_low(pool: Pool, target: Target) -> float:
     """At half of this bound, the deadline too often passes with no update sent at all."""
     deadline, epsilon = target
     return (-math.log(epsilon) if pool.arrivals == "poisson" else 1 - epsilon) / deadline / 2
 
 
-def _rate_grid(pool: Pool, start: float, sources: int) -> Iterator[float]:
+def _rate_grid(pool: Pool, start: float, sources: int, deadline: float) -> Iterator[float]:
     """Fine around the pool's capacity, where dips lie, and coarser far from it."""
-    capacity = pool.servers / pool._mean_service / sources if pool._mean_service else math.inf
-    last, rate = (
-        _MOST_LOAD * (start if capacity == math.inf else max(capacity, 1e-6 * start)),
-        start,
-    )
-    cliffs = _cliffs(pool)
+    if pool.servers == math.inf or not pool._mean_service:
+        capacity, last = math.inf, _MOST_LOAD * max(start, _rate_in_time(pool, deadline))
+    else:
+        capacity = pool.servers / pool._mean_service / sources
+        last = _MOST_LOAD * max(capacity, start)
+    rate, cliffs = start, _cliffs(pool, deadline)
     while rate <= last:
         yield rate
-        before, rate = rate, rate * (_FINE_STEP if capacity / 8 < rate < 16 * capacity else 2)
+        # A periodic source's dips lie where a few periods make up the deadline.
+        is_fine = capacity / 8 < rate < 16 * capacity or (
+            pool.arrivals == "periodic" and rate * deadline < _MOST_PERIODS
+        )
+        before, rate = rate, rate * (_FINE_STEP if is_fine else 2)
         between = cliffs[(cliffs > before) & (cliffs < rate)]
         yield from between[:: 1 + len(between) // _MOST_CLIFFS].tolist()
 
 
-def _cliffs(pool: Pool) -> np.ndarray:
-    """The last rates at which a periodic source, under PS, leaves each service time long enough."""
+def _rate_in_time(pool: Pool, deadline: float) -> float:
+    """The Poisson rate at which one update, on average, is sent and served within the deadline."""
+    if pool.arrivals != "poisson":
+        return 0.0
+    area = -float(solve(pool.replace(arrival_rate=1.0)).aoi().logsf(deadline))
+    return 1 / area if area > 1e-200 else 0.0
+
+
+def _cliffs(pool: Pool, deadline: float) -> np.ndarray:
+    """Rates at which a periodic source's violation may jump, if service times repeat exactly.
+
+    They are the last at which PS leaves a service time long enough, and the first at which it and
+    a whole number of periods fit in the deadline.
+    """
     law = pool.service_law
-    if pool.arrivals == "periodic" and isinstance(law, Empirical):
-        return pool.servers / law.values[law.values > 0][::-1]
-    return np.empty(0)
+    if pool.arrivals != "periodic" or not isinstance(law, Empirical):
+        return np.empty(0)
+    spare = deadline - law.values[law.values < deadline]
+    fitting = np.outer(np.arange(1, _MOST_PERIODS + 1), (1 + 1e-9) / spare)
+    return np.union1d(pool.servers / law.values[law.values > 0], fitting)
 
 
 def _best_response(
@@ -143,7 +218,8 @@ def _best_response(
 
     reach = ""
     try:
-        found = first_crossing(excess, _rate_grid(pool, rates[group[0]], len(group)))
+        deadline = own.by_source[group[0]].deadline
+        found = first_crossing(excess, _rate_grid(pool, rates[group[0]], len(group), deadline))
     except NotSolvable:
         # Past the solver's limits, but so overloaded that nothing new is to be expected.
         if not tried or max(tried) * len(group) * pool._mean_service < 16 * pool.servers:

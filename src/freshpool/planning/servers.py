@@ -7,16 +7,18 @@ from functools import cache, partial
 
 import numpy as np
 
-from ..exact.families import more_servers_always_help
 from ..exact.solution import solve
 from ..model.errors import Infeasible, NeverDelivered, NotSolvable
 from ..model.pool import Pool, require_pool
 from ..model.progress import Progress
+from .monotony import falls_with_servers, turns_slowly_with_servers
 from .rates import lowest_rates
+from .size_search import bisect, first_size
 from .targets import PerSource, TargetPlan, Targets, by_name
 
 # A pool this close to the unlimited one, relatively, gains nothing from more servers.
 _AS_UNLIMITED = 1e-11
+_STRIDE = 0.2
 
 
 @dataclass(frozen=True, repr=False)
@@ -42,7 +44,7 @@ def min_servers(
         pool: Everything else about the pool.
         deadline: One for all sources, a sequence, or a mapping from some sources.
         epsilon: Likewise.
-        peak: Put the target on the peak age.
+        peak: Put the target on the peak age. Under PR and PS a larger pool may then miss it.
 
     Raises:
         Infeasible: No number of servers is enough. `.floor` is the best that any can reach.
@@ -58,14 +60,14 @@ def min_servers(
         def meets(servers: int) -> bool:
             return targets.excess(violations(servers)) <= 0
 
-        monotone = more_servers_always_help(pool, peak)
+        monotone = falls_with_servers(pool, peak)
         # Blocking and preemption can only raise the age, but may thin out its high peaks.
-        if (monotone or not peak) and targets.excess(violations(math.inf)) >= 0:
-            raise _under_the_floor(pool, targets, violations(math.inf))
+        if (monotone or not peak) and _is_out_of_reach(pool, targets.excess(violations(math.inf))):
+            raise _under_the_floor(pool, targets, violations(math.inf), violations(math.inf))
         if monotone:
-            servers = _bisect(meets, _too_few(pool, targets))
+            servers = _double_and_bisect(meets, _too_few(pool, targets))
         else:
-            servers = _count_up(pool, targets, violations)
+            servers = _scan(pool, targets, violations)
         achieved = violations(servers)
         fewer = violations(servers - 1) if servers > 1 else dict.fromkeys(achieved, 1.0)
     return ServerPlan(
@@ -78,6 +80,11 @@ def min_servers(
     )
 
 
+def _is_out_of_reach(pool: Pool, unlimited_excess: float) -> bool:
+    """Only a periodic source can have a pool that never fills, and so reach the floor itself."""
+    return unlimited_excess > 0 or (unlimited_excess == 0 and pool.arrivals != "periodic")
+
+
 def _too_few(pool: Pool, targets: Targets) -> int:
     """c exponential servers all stay silent for a time x with chance e^(−cμx)."""
     if pool._exponential_rate is None:
@@ -86,7 +93,7 @@ def _too_few(pool: Pool, targets: Targets) -> int:
     return max(math.ceil(max(needs) * pool._mean_service) - 2, 0)
 
 
-def _bisect(meets: Callable[[int], bool], too_few: int) -> int:
+def _double_and_bisect(meets: Callable[[int], bool], too_few: int) -> int:
     def enough_or_too_large(servers: int) -> bool:
         try:
             return meets(servers)
@@ -96,13 +103,14 @@ def _bisect(meets: Callable[[int], bool], too_few: int) -> int:
     enough = too_few + 1
     while not enough_or_too_large(enough):
         too_few, enough = enough, 2 * enough
-    while enough - too_few > 1:
-        middle = (too_few + enough) // 2
-        too_few, enough = (too_few, middle) if enough_or_too_large(middle) else (middle, enough)
-    return enough
+    return bisect(enough_or_too_large, too_few, enough)
 
 
-def _count_up(pool: Pool, targets: Targets, violations: Callable[[float], dict[int, float]]) -> int:
+def _scan(pool: Pool, targets: Targets, violations: Callable[[float], dict[int, float]]) -> int:
+    """Each source in turn moves on to the next size that suits it, until one suits them all."""
+    stride = _STRIDE if turns_slowly_with_servers(pool) else 0.0
+
+    @cache
     def cycles(servers: float) -> list[float]:
         try:
             return list(map(solve(pool.replace(servers=servers)).mean_cycle, targets.by_source))
@@ -112,33 +120,51 @@ def _count_up(pool: Pool, targets: Targets, violations: Callable[[float], dict[i
     def is_as_unlimited(servers: int) -> bool:
         close = partial(np.allclose, rtol=_AS_UNLIMITED, atol=0)
         own, unlimited = (list(violations(size).values()) for size in (servers, math.inf))
-        return close(own, unlimited) and close(cycles(servers), cycles(math.inf))
+        return targets.peak and close(own, unlimited) and close(cycles(servers), cycles(math.inf))
 
-    first = servers = _too_few(pool, targets) + 1
-    while True:
-        try:
-            if targets.excess(violations(servers)) <= 0:
-                return servers
-        except NotSolvable as error:
-            tried = f"no pool of up to {servers - 1} servers meets the target, and " * (servers > 1)
-            raise NotSolvable(f"{tried}{error}") from None
-        if targets.peak and is_as_unlimited(servers):
-            best = min(map(violations, range(first, servers + 1)), key=targets.excess)
-            raise _under_the_floor(pool, targets, best)
-        servers += 1
+    def excess(servers: int) -> float:
+        return targets.excess(violations(servers))
+
+    def excess_of(index: int, servers: int) -> float:
+        return targets.excess({index: violations(servers)[index]})
+
+    # The floor of the peak age may lie among sizes that are too few for the target.
+    servers = 1 if targets.peak else _too_few(pool, targets) + 1
+    index = next(iter(targets.by_source))
+    while found := first_size(partial(excess_of, index), servers, stride, is_as_unlimited):
+        if excess(found) <= 0:
+            return found
+        servers, index = found, targets.tightest(violations(found))
+
+    tried: list[float] = [math.inf]
+
+    def never_met(servers: int) -> float:
+        tried.append(servers)
+        return max(excess(servers), math.ulp(0))
+
+    first_size(never_met, 1, stride, is_as_unlimited)
+    best = min(map(violations, tried), key=targets.excess)
+    raise _under_the_floor(pool, targets, best, violations(math.inf))
 
 
-def _under_the_floor(pool: Pool, targets: Targets, best: dict[int, float]) -> Infeasible:
-    index = targets.tightest(best)
+def _under_the_floor(
+    pool: Pool, targets: Targets, best: dict[int, float], unlimited: dict[int, float]
+) -> Infeasible:
+    index, short = targets.tightest(best), targets.tightest(unlimited)
     whose = f" for source {pool.sources[index]!r}" if len(pool.rates) > 1 else ""
     rate = None
     try:
-        rate = lowest_rates(pool.replace(servers=math.inf), targets.only([index])).rates[index]
+        rate = lowest_rates(pool.replace(servers=math.inf), targets.only([short])).rates[short]
+        # The peak age of a periodic source may gain from a lower rate.
+        change = "above {:.6g}, up" if rate >= pool.rates[short] * (1 - 1e-9) else "of {:.6g}, down"
         remedy = (
-            f"it comes within reach at a rate above {rate:.6g}, up from {pool.rates[index]:.6g}"
+            f"{'it' if short == index else f'source {pool.sources[short]!r}'} comes within reach "
+            f"at a rate {change.format(rate)} from {pool.rates[short]:.6g}"
         )
-    except (Infeasible, NotSolvable):
+    except Infeasible:
         remedy = "no rate helps either: lengthen the deadline or shorten the service"
+    except NotSolvable:
+        remedy = "raise the rate, lengthen the deadline or shorten the service"
     return Infeasible(
         f"no number of servers meets epsilon {targets.by_source[index].epsilon:.3g}{whose}: "
         f"the floor is {best[index]:.3g}; {remedy}",

@@ -1,8 +1,8 @@
 """A source's age against its share of a fixed total rate, tabulated once for all sources."""
 
 import math
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.polynomial import Chebyshev
@@ -12,6 +12,7 @@ from ..model.checks import Floats
 from ..model.errors import NotSolvable
 from ..model.pool import Pool
 from ..model.progress import Progress
+from .share_quadrature import UnlimitedAges
 from .targets import law_of
 
 # A pool cannot hold a rate of 0, so a source that deserves nothing gets this share.
@@ -63,37 +64,52 @@ def tabulate(pool: Pool, deadlines: Sequence[float], peak: bool) -> dict[float |
     # The curves bend where the source has about one update in service.
     offset = min(1 / (total * pool._mean_service), 1) if pool._mean_service else 1.0
     offset = min(max(offset, 1e-6), *(1 / (total * deadline) for deadline in deadlines), 1)
-    domain = math.log(TOKEN_SHARE + offset), math.log(1 - 1e-13 + offset)
+    offsets, ages = [offset], None
+    if pool.servers == math.inf:
+        ages = UnlimitedAges(pool, TOKEN_SHARE * total, total, deadlines, peak)
+        # Under a heavy tail they bend at every scale, down to the smallest share.
+        offsets = np.geomspace(offset, TOKEN_SHARE, 7).tolist()
 
-    def logs_at(node: float) -> list[float]:
-        share = min(
-            max(math.exp(np.interp(node, (-1, 1), domain)) - offset, TOKEN_SHARE), 1 - 1e-13
-        )
+    @cache
+    def logs_at(share: float) -> list[float]:
+        progress.advance()
+        if ages:
+            log_mean, *log_violations = ages.logs(share * total)
+            return [math.log(share * total) + log_mean, *log_violations]
         law = law_of(
             solve(pool.replace(arrival_rate=(share * total, (1 - share) * total))), 0, peak
         )
-        progress.advance()
         return [math.log(share * total * law.mean()), *law.logsf(deadlines)]
 
-    with Progress("Tabulating", None) as progress:
-        values = np.array([logs_at(node) for node in np.cos(np.linspace(0, math.pi, 17))])
-        while True:
-            degree = len(values) - 1
-            terms = np.fft.rfft(np.r_[values, values[-2:0:-1]], axis=0).real / degree
-            terms[[0, -1]] /= 2
-            if (abs(terms[-3:]) <= _TOLERANCE * np.maximum(abs(values).max(axis=0) / 10, 1)).all():
-                break
-            if degree >= _MOST_NODES:
-                raise NotSolvable(
-                    "the age varies too sharply with a source's share to be tabulated"
-                )
-            between = [
-                logs_at(node) for node in np.cos((np.arange(degree) + 0.5) * math.pi / degree)
-            ]
-            values = np.insert(values, np.arange(1, degree + 1), between, axis=0)
-    terms[0, 0] -= math.log(total)
+    def curve(column: int) -> ShareCurve:
+        for each in offsets:
+            series = _series(lambda share: logs_at(share)[column], each)
+            if series is not None:
+                pole = int(column == 0)
+                return ShareCurve(series - pole * math.log(total), each, pole)
+        raise NotSolvable("the age varies too sharply with a source's share to be tabulated")
+
     keys: list[float | None] = [None, *deadlines]
-    return {
-        key: ShareCurve(Chebyshev(column, domain), offset, pole=int(key is None))
-        for key, column in zip(keys, terms.T, strict=True)
-    }
+    with Progress("Tabulating", None) as progress:
+        return {key: curve(column) for column, key in enumerate(keys)}
+
+
+def _series(log_at: Callable[[float], float], offset: float) -> Chebyshev | None:
+    """In log(share + `offset`). None if it does not converge."""
+    domain = math.log(TOKEN_SHARE + offset), math.log(1 - 1e-13 + offset)
+
+    def values_at(angles: Floats) -> Floats:
+        shares = np.exp(np.interp(np.cos(angles), (-1, 1), domain)) - offset
+        return np.array([log_at(share) for share in np.clip(shares, TOKEN_SHARE, 1 - 1e-13)])
+
+    values = values_at(np.linspace(0, math.pi, 17))
+    while True:
+        degree = len(values) - 1
+        terms = np.fft.rfft(np.r_[values, values[-2:0:-1]]).real / degree
+        terms[[0, -1]] /= 2
+        if (abs(terms[-3:]) <= _TOLERANCE * max(abs(values).max() / 10, 1)).all():
+            return Chebyshev(terms, domain)
+        if degree >= _MOST_NODES:
+            return None
+        between = values_at((np.arange(degree) + 0.5) * math.pi / degree)
+        values = np.insert(values, np.arange(1, degree + 1), between)

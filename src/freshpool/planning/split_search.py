@@ -1,5 +1,6 @@
 """The best split that a search finds, where convexity cannot be counted on."""
 
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
@@ -19,8 +20,10 @@ def _within_bounds(problem: Problem, shares: Floats) -> Floats:
     return shares + room * (1 - shares.sum()) / room.sum() if room.sum() > 0 else shares
 
 
-def searched_split(problem: Problem, evaluator: Evaluator, samples: int) -> Floats | None:
-    """Descend from the best of `samples` random splits. None if none meets the targets."""
+def searched_split(
+    problem: Problem, evaluator: Evaluator, samples: int, known: Sequence[Floats] = ()
+) -> Floats | None:
+    """Descend from the best of `samples` random splits and `known`. None if all miss a target."""
     from scipy.optimize import minimize
 
     count = len(problem.weights)
@@ -50,7 +53,9 @@ def searched_split(problem: Problem, evaluator: Evaluator, samples: int) -> Floa
         return np.r_[under, slack(point[:-1]) - _MARGIN]
 
     spread = np.random.default_rng(0).dirichlet(np.ones(count), samples)
-    starts = [_within_bounds(problem, shares) for shares in (np.full(count, 1 / count), *spread)]
+    # Without convexity the best may lie in a corner, which random splits do not come near.
+    guesses = (np.full(count, 1 / count), *np.eye(count), *spread, *known)
+    starts = [_within_bounds(problem, shares) for shares in guesses]
     found = sorted(starts, key=rank)[:_DESCENTS]
     for start in list(found):
         descent = minimize(
