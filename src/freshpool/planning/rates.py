@@ -7,7 +7,7 @@ that is surely too low, and every dip is looked into.
 
 import contextlib
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -28,7 +28,9 @@ _FINE_STEP = 1.12
 _MOST_LOAD = 1e7  # times the pool's capacity; by then the violation has reached its limit
 _MOST_JOINT_LOAD = 1e4  # likewise, for rates that are searched together
 _MOST_ROUNDS = 200
+# A periodic source's peak age ripples, with a dip for each further period in the deadline.
 _MOST_PERIODS = 32
+_RIPPLE_STEP = 0.25
 _MOST_CLIFFS = 20  # in one step of the grid; among more, each is slight
 # Sources that interfere are aimed this far inside their targets, so that all end up inside.
 _MARGIN = 1e-8
@@ -157,7 +159,9 @@ def _surely_too_low(pool: Pool, target: Target) -> float:
     return (-math.log(epsilon) if pool.arrivals == "poisson" else 1 - epsilon) / deadline / 2
 
 
-def _rate_grid(pool: Pool, start: float, sources: int, deadline: float) -> Iterator[float]:
+def _rate_grid(
+    pool: Pool, start: float, sources: int, deadline: float, ripples: bool
+) -> Iterator[float]:
     """Fine around the pool's capacity, where dips lie, and coarser far from it."""
     if pool.servers == math.inf or not pool._mean_service:
         capacity, last = math.inf, _MOST_LOAD * max(start, _rate_in_time(pool, deadline))
@@ -167,11 +171,11 @@ def _rate_grid(pool: Pool, start: float, sources: int, deadline: float) -> Itera
     rate, cliffs = start, _cliffs(pool, deadline)
     while rate <= last:
         yield rate
-        # A periodic source's dips lie where a few periods make up the deadline.
-        is_fine = capacity / 8 < rate < 16 * capacity or (
-            pool.arrivals == "periodic" and rate * deadline < _MOST_PERIODS
-        )
-        before, rate = rate, rate * (_FINE_STEP if is_fine else 2)
+        is_few = pool.arrivals == "periodic" and rate * deadline < _MOST_PERIODS
+        before = rate
+        rate *= _FINE_STEP if is_few or capacity / 8 < rate < 16 * capacity else 2
+        if is_few and ripples:
+            rate = min(rate, before + _RIPPLE_STEP / deadline)
         between = cliffs[(cliffs > before) & (cliffs < rate)]
         yield from between[:: 1 + len(between) // _MOST_CLIFFS].tolist()
 
@@ -216,15 +220,25 @@ def _best_response(
         tried[rate] = own.violations(pool.with_rates(trial))
         return own.excess(tried[rate]) + margin
 
-    reach = ""
+    reach, start, deadline = "", rates[group[0]], own.by_source[group[0]].deadline
+    ripples = pool.arrivals == "periodic" and targets.peak
     try:
-        deadline = own.by_source[group[0]].deadline
-        found = first_crossing(excess, _rate_grid(pool, rates[group[0]], len(group), deadline))
+        found = first_crossing(excess, _rate_grid(pool, start, len(group), deadline, ripples))
     except NotSolvable:
         # Past the solver's limits, but so overloaded that nothing new is to be expected.
         if not tried or max(tried) * len(group) * pool._mean_service < 16 * pool.servers:
             raise
         found, reach = None, f" up to {max(tried):.3g}"
+    if ripples and found is None:
+        # The grid's best point need not lie at the bottom of a ripple.
+        nearest = min(tried, key=excess)
+        if nearest < max(tried):
+            found = _among_ripples(excess, start, nearest + 2 / deadline, deadline)
+    while ripples and found is not None and found * deadline > _MOST_PERIODS:
+        earlier = _among_ripples(excess, start, found, deadline)
+        if earlier is None or earlier > found - _RIPPLE_STEP / deadline:
+            break
+        found = earlier
     if found is not None:
         return found
     best = min(tried, key=excess)
@@ -238,6 +252,14 @@ def _best_response(
         f"{pool.policy}: the best is {floor:.3g}, {where}; add servers or relax the target",
         floor,
     )
+
+
+def _among_ripples(
+    excess: Callable[[float], float], start: float, end: float, deadline: float
+) -> float | None:
+    """The first rate that meets the target in the four ripples before `end`."""
+    rates = end - np.arange(4, 0, -_RIPPLE_STEP) / deadline
+    return first_crossing(excess, rates[rates >= start].tolist())
 
 
 def _by_newton(

@@ -12,6 +12,7 @@ from .split_problem import Evaluator, Problem
 MOST_SOURCES = 20
 _DESCENTS = 3
 _MARGIN = 1e-7
+_LOG_NEVER = -1e4
 
 
 def _within_bounds(problem: Problem, shares: Floats) -> Floats:
@@ -37,7 +38,9 @@ def searched_split(
 
     @cache
     def cached(shares: tuple[float, ...]) -> tuple[Floats, Floats]:
-        return evaluator(np.clip(shares, problem.least, problem.most))
+        log_means, log_violations = evaluator(np.clip(shares, problem.least, problem.most))
+        # A bounded age may never be late, and a descent cannot take differences of −inf.
+        return log_means, np.where(log_violations > -np.inf, log_violations, _LOG_NEVER)
 
     def slack(shares: Floats) -> Floats:
         return (problem.log_epsilons - cached(tuple(shares))[1])[targeted]
