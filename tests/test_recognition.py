@@ -181,3 +181,11 @@ def test_the_variance_of_a_long_chain_keeps_its_digits():
 def test_the_variance_of_a_chain_with_loops():
     law = fp.PhaseType([0.3, 0.7], [[-3, 1], [0.5, -0.75]])
     close(law.var(), law.moment(2) - law.mean() ** 2, 1e-13)
+
+
+@pytest.mark.parametrize("arrivals", ["poisson", "periodic"])
+def test_a_roomy_pool_keeps_the_fixed_part_of_its_service(arrivals):
+    fields = {"arrivals": arrivals, "service": stats.expon(loc=0.7, scale=0.2)}
+    roomy, unlimited = solved(400, [1, 0.5], **fields), solved(math.inf, [1, 0.5], **fields)
+    close(roomy.aoi(0).sf([1, 3]), unlimited.aoi(0).sf([1, 3]), 1e-12)
+    close(roomy.peak_aoi(0).sf([2, 3]), unlimited.peak_aoi(0).sf([2, 3]), 1e-12)

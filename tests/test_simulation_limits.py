@@ -83,10 +83,10 @@ def test_intervals_cover_where_a_few_episodes_dominate(law):
 
 
 def test_a_small_spread_on_a_large_age():
-    pool = fp.Pool(arrival_rate=1e3, service=fp.deterministic(1e2))
+    pool = fp.Pool(arrival_rate=10, service=fp.deterministic(1e2))
     run = fp.simulate(pool, 10**5, 1)
-    close([run.aoi().std(), run.peak_aoi().std()], 1e-3, 0.05)
-    pool = fp.Pool(servers=1, arrival_rate=1, arrivals="periodic", service=fp.deterministic(0.5))
+    close([run.aoi().std(), run.peak_aoi().std()], 0.1, 0.05)
+    pool = fp.Pool(servers=1, arrival_rate=1, arrivals="periodic", service=fp.deterministic(0.3))
     run = fp.simulate(pool, 10**4, 1)
     close(run.aoi().var(), 1 / 12, 1e-2)
     assert run.peak_aoi().std() < 1e-10

@@ -44,6 +44,9 @@ class Delayed(ExactDistribution):
         logs[:, x < self._delay] = [[-math.inf], [0.0], [-math.inf]]
         return logs
 
+    def _logsf(self, x: Floats) -> Floats:
+        return self._rest.logsf(x - self._delay)
+
     def _pdf(self, x: Floats) -> Floats:
         return self._rest.pdf(x - self._delay)
 

@@ -15,6 +15,7 @@ from ..model.law_shapes import longest
 from ..model.laws import Empirical
 from ..model.pool import Pool
 from .curves import curves_of
+from .delayed import delayed
 from .family import Family, refusal
 from .periodic.first_delivery import PeriodicAge
 from .periodic.product import PeriodicProduct, ProductPeakAge, ProductWait
@@ -171,11 +172,11 @@ class Roomy(Unlimited):
     Under every rule the updates in service are among those that an unlimited pool would hold.
     """
 
-    def age(self, source: int) -> UnlimitedAge:
-        return _RoomyAge(self.pool.rates[source], self._curves, None)
+    def age(self, source: int) -> ExactDistribution:
+        return delayed(_RoomyAge(self.pool.rates[source], self._curves, None), self._delay)
 
-    def peak_age(self, source: int) -> UnlimitedAge:
-        return _RoomyPeakAge(self.pool.rates[source], self._curves, None)
+    def peak_age(self, source: int) -> ExactDistribution:
+        return delayed(_RoomyPeakAge(self.pool.rates[source], self._curves, None), self._delay)
 
     def occupancy(self) -> Floats:
         if self.pool.discard_obsolete:
@@ -196,10 +197,10 @@ class RoomyPeriodic(PeriodicProduct):
         return wait
 
     def age(self, source: int) -> ExactDistribution:
-        return _RoomyPeriodicAge(self._smooth_wait(source))
+        return delayed(_RoomyPeriodicAge(self._smooth_wait(source)), self._delay)
 
     def peak_age(self, source: int) -> ExactDistribution:
-        return _RoomyPeriodicPeakAge(self._smooth_wait(source))
+        return delayed(_RoomyPeriodicPeakAge(self._smooth_wait(source)), self._delay)
 
     def occupancy(self) -> Floats:
         if self._servers >= _MOST_ENTRIES:

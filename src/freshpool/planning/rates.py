@@ -156,7 +156,7 @@ def _search_together(
 def _surely_too_low(pool: Pool, target: Target) -> float:
     """At half of this bound, the deadline too often passes with no update sent at all."""
     deadline, epsilon = target
-    return (-math.log(epsilon) if pool.arrivals == "poisson" else 1 - epsilon) / deadline / 2
+    return (-math.log(epsilon) if pool._arrival_kind == "poisson" else 1 - epsilon) / deadline / 2
 
 
 def _rate_grid(
@@ -171,7 +171,7 @@ def _rate_grid(
     rate, cliffs = start, _cliffs(pool, deadline)
     while rate <= last:
         yield rate
-        is_few = pool.arrivals == "periodic" and rate * deadline < _MOST_PERIODS
+        is_few = pool._arrival_kind == "periodic" and rate * deadline < _MOST_PERIODS
         before = rate
         rate *= _FINE_STEP if is_few or capacity / 8 < rate < 16 * capacity else 2
         if is_few and ripples:
@@ -221,7 +221,7 @@ def _best_response(
         return own.excess(tried[rate]) + margin
 
     reach, start, deadline = "", rates[group[0]], own.by_source[group[0]].deadline
-    ripples = pool.arrivals == "periodic" and targets.peak
+    ripples = pool._arrival_kind == "periodic" and targets.peak
     try:
         found = first_crossing(excess, _rate_grid(pool, start, len(group), deadline, ripples))
     except NotSolvable:

@@ -121,7 +121,7 @@ class SimulatedDistribution(Piecewise):
         if not self._causes:
             return SeldomSeen()
         edges, _, peaks_beyond = self._coarse
-        age = edges[max(np.count_nonzero(peaks_beyond >= _FEW_PEAKS) - 1, 0)]
+        age = edges[max(int(np.count_nonzero(peaks_beyond >= _FEW_PEAKS)) - 1, 0)]
         found = SeldomSeen()
         for cause in self._causes:
             if cause.tail_index <= 1:
