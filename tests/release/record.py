@@ -13,6 +13,7 @@ import tempfile
 from pathlib import Path
 from unittest import mock
 
+import numpy as np
 import typer
 from scipy import stats
 
@@ -62,6 +63,20 @@ def pools():
             servers=1, arrival_rate=1, arrivals=fp.erlang(3), service=fp.deterministic(1)
         ),
         "scipy": fp.Pool(arrival_rate=2, service=stats.lognorm(0.5)),
+    }
+
+
+def fitted_pools():
+    """These hold their predictions too, each from another method."""
+    rng = np.random.default_rng(1)
+    sent = rng.exponential(size=150).cumsum()
+    memoryless = np.c_[sent, sent + rng.exponential(size=150)]
+    regular = np.c_[sent, sent + rng.uniform(1, 1.2, size=150)]
+    return {
+        "fitted_exponential": fp.fit(memoryless),
+        "fitted_chain": fp.fit(memoryless, servers=2),
+        "fitted_empirical": fp.fit(regular),
+        "fitted_simulated": fp.fit(regular, servers=2),
     }
 
 
@@ -172,6 +187,8 @@ def write_files(folder):
             continue
         (folder / f"{name}.pickle").write_bytes(pickle.dumps(pool, protocol=4))
         fp.write_scenario(pool, folder / f"{name}.toml", seconds=name != "plain")
+    for name, pool in fitted_pools().items():
+        (folder / f"{name}.pickle").write_bytes(pickle.dumps(pool, protocol=4))
     for name, arguments in sweeps().items():
         unlink = Path.unlink
 

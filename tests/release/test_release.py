@@ -98,3 +98,13 @@ def test_a_sweep_resumes(release, name):
     before = pl.read_csv(release / f"{name}.csv")
     figures = [column for column in before.columns if column != "service"]
     assert_frame_equal(pl.read_csv("out.csv")[figures], before[figures], check_exact=True)
+
+
+def test_fitted_pools_keep_their_diagnostics(release):
+    for name, expected in record.fitted_pools().items():
+        [found] = pickle.loads((release / f"{name}.pickle").read_bytes()).diagnostics.values()
+        [wanted] = expected.diagnostics.values()
+        assert found.error == pytest.approx(wanted.error, rel=1e-9)
+        for law in ("predicted", "measured"):
+            quantile = getattr(wanted, law).ppf(0.9)
+            assert getattr(found, law).ppf(0.9) == pytest.approx(quantile, rel=1e-9)
