@@ -6,7 +6,7 @@ from helpers import POLICIES, close, reference
 from scipy.optimize import minimize
 
 import freshpool as fp
-from freshpool.planning.share_curves import ShareCurve
+from freshpool.planning.allocation.share_curves import ShareCurve
 
 THREE = fp.Pool(servers=5, arrival_rate={"a": 3, "b": 3, "c": 3}, policy="PR")
 WEIGHTS, DEADLINES = np.array([5, 2, 1]), [2, 3, 2.5]

@@ -20,9 +20,9 @@ from hypothesis import strategies as st
 from scipy import integrate, optimize, stats
 
 import freshpool as fp
-from freshpool.exact.explored import Explored
-from freshpool.exact.ordered import Ordered
-from freshpool.exact.streams import Stream
+from freshpool.exact.enumerated.family import EnumeratedFamily
+from freshpool.exact.enumerated.ordered_list import OrderedList
+from freshpool.exact.enumerated.other_sources import Stream
 
 LOOPING = fp.PhaseType([0.6, 0.4], [[-3, 1], [0.5, -1]])
 LAWS = [None, fp.erlang(2), fp.hyperexponential([0.8, 0.2], [2, 0.4]), LOOPING]
@@ -36,9 +36,9 @@ def unlumped(pool):
         others = pool.rates[:source] + (
             () if pool.preempt == "priority" else pool.rates[source + 1 :]
         )
-        return Ordered(pool, source, [Stream(rate) for rate in others])
+        return OrderedList(pool, source, [Stream(rate) for rate in others])
 
-    return Explored(pool, [view])
+    return EnumeratedFamily(pool, [view])
 
 
 def assert_same_as_ordered(pool, source):

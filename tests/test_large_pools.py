@@ -11,9 +11,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import freshpool as fp
-from freshpool.markov import band, lattice
 from freshpool.markov.absorption import AbsorptionTime
 from freshpool.markov.chain import MASS_SCALE
+from freshpool.markov.lattice import band_walker, chain
 from freshpool.markov.uniformization import Walk
 
 
@@ -38,8 +38,8 @@ def test_cut_agrees_with_uncut(load, servers, policy, share, peak):
     pool = fp.Pool(servers=servers, arrival_rate=rates, policy=policy)
     cut = figures(pool, peak)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(band, "_UNCUT_CELLS", math.inf)
-        patch.setattr(lattice, "_UNCUT_STATES", math.inf)
+        patch.setattr(band_walker, "_UNCUT_CELLS", math.inf)
+        patch.setattr(chain, "_UNCUT_STATES", math.inf)
         close(cut, figures(pool, peak), 1e-9)
 
 
@@ -129,21 +129,21 @@ for rates, policy in [(1e9, "NP"), (1e9, "PR"), (1e9, "PS"), ([1e9, 1e9], "PS")]
 def test_an_interrupted_walk_leaves_the_law_usable(monkeypatch):
     age = solved(1000, 1000).aoi()
     age.sf(0.03)
-    advance = band.BandWalker.advance
+    advance = band_walker.BandWalker.advance
 
     def interrupted(walker, steps):
         advance(walker, steps)
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(band.BandWalker, "advance", interrupted)
+        patch.setattr(band_walker.BandWalker, "advance", interrupted)
         with pytest.raises(KeyboardInterrupt):
             age.sf(0.1)
     close(age.sf([0.03, 0.1]), [0.6477365975, 0.009070087168], 1e-8)
 
 
 def test_slow_work_shows_progress_on_a_terminal(monkeypatch, capsys):
-    monkeypatch.setattr("freshpool.model.progress._PATIENCE_SECONDS", 0)
+    monkeypatch.setattr("freshpool.support.progress._PATIENCE_SECONDS", 0)
     monkeypatch.setenv("FORCE_COLOR", "1")
     solved(1000, 1000).aoi().sf(0.1)
     assert capsys.readouterr().err == ""

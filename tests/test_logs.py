@@ -142,7 +142,7 @@ def test_fit_finds_the_pool_behind_a_log(fields, kind, tmp_path):
         fields.get("servers", math.inf),
         [],
     )
-    assert (pool._exponential_rate is None) == ("service" in fields)
+    assert (pool.service_law.exponential_rate is None) == ("service" in fields)
     close([found.rate, found.predicted.mean()], [4, found.measured.mean()], 0.025)
     fp.write_scenario(pool, tmp_path / "pool.toml")
     assert fp.read_scenario(tmp_path / "pool.toml").pool == pool.replace(policy="NP")

@@ -15,9 +15,9 @@ import pytest
 from scipy import stats
 
 import freshpool as fp
-from freshpool.model.errors import PointsLost
-from freshpool.planning import sweep_point, sweeps
-from freshpool.planning.sweep_fingerprint import law_fingerprint
+from freshpool.planning.sweep import grid, point
+from freshpool.planning.sweep.fingerprint import law_fingerprint
+from freshpool.support.errors import PointsLost
 
 POOL = fp.Pool(arrival_rate=2)
 
@@ -71,7 +71,7 @@ def test_a_broken_process_pool():
 
 
 def test_a_point_that_breaks_by_itself_is_a_row(monkeypatch):
-    monkeypatch.setattr(sweeps, "rows_at", lambda pool, task: 1 / 0)
+    monkeypatch.setattr(grid, "rows_at", lambda pool, task: 1 / 0)
     assert fp.sweep(POOL, servers=[1])["error"][0].startswith("ZeroDivisionError")
 
 
@@ -88,9 +88,9 @@ def test_a_scheduler_that_fails(command, fate):
             Path("t.csv").write_text("earlier")
             with pytest.MonkeyPatch.context() as patch:
                 if not hiding:
-                    wait = sweeps.wait
+                    wait = grid.wait
                     patch.setattr(
-                        sweeps, "wait", lambda *given: (wait(*given), scheduler.send_signal(fate))
+                        grid, "wait", lambda *given: (wait(*given), scheduler.send_signal(fate))
                     )
                 run = command(
                     f"sweep --rate 2 --vary servers=1..3 --out t.csv --scheduler {address}"
@@ -107,12 +107,12 @@ def test_ctrl_c_stops_a_simulated_sweep(tmp_path):
     code = """if True:
         import signal, sys
         from freshpool.cli import main
-        from freshpool.planning import sweeps
+        from freshpool.planning.sweep import grid
         signal.signal(signal.SIGINT, signal.default_int_handler)
-        rows_at = sweeps.rows_at
+        rows_at = grid.rows_at
         def first_is_short(pool, task):
             return rows_at(pool, task._replace(updates=1000) if pool.servers == 1 else task)
-        sweeps.rows_at = first_is_short
+        grid.rows_at = first_is_short
         sys.exit(main(sys.argv[1:]))
     """
     line = "sweep --rate 2 --policy NP --vary servers=1..9 --simulate --updates 1e13 --out t.csv"
@@ -135,7 +135,7 @@ def test_ctrl_c_stops_a_simulated_sweep(tmp_path):
 def test_a_simulation_cut_short_is_not_kept(tmp_path, monkeypatch):
     cut_short = fp.simulate(POOL, 1000, rng=1)
     cut_short.interrupted = True
-    monkeypatch.setattr(sweep_point, "simulate", lambda *_, **__: cut_short)
+    monkeypatch.setattr(point, "simulate", lambda *_, **__: cut_short)
     with pytest.raises(KeyboardInterrupt):
         fp.sweep(POOL, servers=[1], method="simulate", out=tmp_path / "t.csv")
     assert not list(tmp_path.iterdir())

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import freshpool as fp
-from freshpool.planning import scenario_file, scenario_writer
+from freshpool.scenario import reading, writing
 
 DIGITS, LISTS = "9" * 5000, "[" * 3000 + "1" + "]" * 3000
 
@@ -19,9 +19,9 @@ def test_a_scenario_past_the_limit_is_neither_read_nor_written(command, monkeypa
     pool = fp.Pool(arrival_rate={"a": 1}, service=fp.empirical(range(1000)))
     fp.write_scenario(pool, "a.toml")
     size = Path("a.toml").stat().st_size
-    monkeypatch.setattr(scenario_file, "MOST_BYTES", size)
+    monkeypatch.setattr(reading, "MOST_BYTES", size)
     assert fp.read_scenario("a.toml").pool == pool
-    for module in (scenario_file, scenario_writer):
+    for module in (reading, writing):
         monkeypatch.setattr(module, "MOST_BYTES", size - 1)
     for path in filter(os.path.exists, ["a.toml", "/dev/zero"]):
         assert_refused(command(f"solve --scenario {path}"), "512 MiB")

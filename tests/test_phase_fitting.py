@@ -5,7 +5,7 @@ from hypothesis import given
 from scipy import linalg, stats
 
 import freshpool as fp
-from freshpool.cli.approximation import Approximation
+from freshpool.cli.flags.approximation import Approximation
 from freshpool.display.answer import Answer
 
 LOGNORMAL = "--rate 4 --service lognormal:mean=1,cv=0.5"

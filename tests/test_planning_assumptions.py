@@ -14,7 +14,7 @@ from scipy import stats
 
 import freshpool as fp
 from freshpool.planning import targets
-from freshpool.planning.monotony import falls_with_servers, others_never_help
+from freshpool.planning.monotonicity import falls_with_servers, others_never_help
 from freshpool.planning.rates import _surely_too_low
 from freshpool.planning.servers import _too_few
 from freshpool.planning.size_search import first_size

@@ -189,3 +189,13 @@ def test_a_roomy_pool_keeps_the_fixed_part_of_its_service(arrivals):
     roomy, unlimited = solved(400, [1, 0.5], **fields), solved(math.inf, [1, 0.5], **fields)
     close(roomy.aoi(0).sf([1, 3]), unlimited.aoi(0).sf([1, 3]), 1e-12)
     close(roomy.peak_aoi(0).sf([2, 3]), unlimited.peak_aoi(0).sf([2, 3]), 1e-12)
+
+
+@pytest.mark.parametrize("peak", [False, True])
+def test_plans_know_a_law_of_gaps_for_what_it_is(peak):
+    pool = fp.Pool(servers=3, arrival_rate=1, service=fp.deterministic(1), policy="PS")
+    named, given = pool.replace(arrivals="periodic"), pool.replace(arrivals=fp.deterministic(1))
+    target = {"deadline": 1.34, "epsilon": 0.001, "peak": peak}
+    assert fp.min_rate(given, **target).rates == fp.min_rate(named, **target).rates
+    target |= {"deadline": 2.01 if peak else 1.5, "epsilon": 0.51}
+    assert fp.min_servers(given, **target).servers == 1

@@ -129,3 +129,26 @@ def test_the_kernels_run_as_plain_python():
         for setting in "10"
     ]
     close(*np.array(figures, dtype=float), 1e-9)
+
+
+@quietly
+def test_a_slow_source_may_hold_the_server_under_preemption():
+    law = fp.hyperexponential([0.99, 0.01], [1, 1e-4])
+    pool = fp.Pool(servers=1, arrival_rate=[1, 1e-4], policy="PR", service=law)
+    low, high = fp.simulate(pool, 10**5, 1).aoi(0).mean_interval()
+    assert low < fp.solve(pool).aoi(0).mean() < high < 100
+
+
+class OnlyCdf(stats.rv_continuous):
+    def _cdf(self, x):
+        return -np.expm1(-(x**2))
+
+    def _ppf(self, q):
+        return np.sqrt(-np.log1p(-q))
+
+
+@pytest.mark.parametrize("law", [stats.zipf(8), stats.geninvgauss(1, 1), OnlyCdf(a=0)()])
+def test_a_light_tail_that_scipy_cannot_sum(law):
+    run = fp.simulate(fp.Pool(servers=1, arrival_rate=1, service=law), 20_000, 1)
+    assert run.aoi().mean_interval()[1] < 1.05 * run.aoi().mean()
+    assert run.warnings == []

@@ -11,7 +11,7 @@ from helpers import solved
 from scipy import stats
 
 import freshpool as fp
-from freshpool.exact import explored
+from freshpool.exact.enumerated import family
 
 PAGE = (Path(__file__).parents[1] / "docs" / "limits.md").read_text(encoding="utf-8")
 NP, PR, PS = "NP own", "PR own", "PS own"
@@ -105,7 +105,7 @@ def test_every_row_is_tested():
 
 @pytest.mark.parametrize("row", range(len(ROWS)))
 def test_a_row_holds_at_its_size_and_refuses_before_any_work(row, monkeypatch):
-    monkeypatch.delattr(explored, "explore")
+    monkeypatch.delattr(family, "explore")
     stated = TABLE[row][3]
     for servers, shares, rules, fields in ROWS[row][1]:
         is_bounded = not stated.startswith(("Unlimited", "Any"))

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import freshpool as fp
-from freshpool.planning import sweeps
+from freshpool.planning.sweep import grid
 
 POOL = fp.Pool(arrival_rate={"a": 1, "=b": 3})
 
@@ -46,7 +46,7 @@ def test_any_executor_gives_the_same_table():
 
 
 def test_an_interrupted_sweep_resumes(tmp_path, monkeypatch):
-    out, computed, rows_at = tmp_path / "t.parquet", [], sweeps.rows_at
+    out, computed, rows_at = tmp_path / "t.parquet", [], grid.rows_at
     out.write_text("the earlier table")
 
     def until_five(pool, task):
@@ -54,7 +54,7 @@ def test_an_interrupted_sweep_resumes(tmp_path, monkeypatch):
             raise KeyboardInterrupt
         return rows_at(pool, task)
 
-    monkeypatch.setattr(sweeps, "rows_at", until_five)
+    monkeypatch.setattr(grid, "rows_at", until_five)
     with pytest.raises(KeyboardInterrupt):
         fp.sweep(POOL, servers=range(1, 8), out=out, workers=1)
     assert out.read_text() == "the earlier table"
@@ -62,7 +62,7 @@ def test_an_interrupted_sweep_resumes(tmp_path, monkeypatch):
         journal.write('\n{"version": 1, "poi')
 
     monkeypatch.setattr(
-        sweeps, "rows_at", lambda pool, task: computed.append(pool.servers) or rows_at(pool, task)
+        grid, "rows_at", lambda pool, task: computed.append(pool.servers) or rows_at(pool, task)
     )
     table = fp.sweep(POOL, servers=range(1, 8), out=out, workers=1)
     assert computed == [5, 6, 7]

@@ -1,7 +1,7 @@
 """How stale is the output of a pool of workers? The age of information, exactly."""
 
-from .display.plots import plot_plan, plot_sweep
-from .display.tails import plot_tail
+from . import moved
+from .display.plots import plot_plan, plot_sweep, plot_tail
 from .exact.solution import Solution, solve
 from .logs.fitted import FittedPool, SourceFit
 from .logs.fitting import fit
@@ -9,8 +9,22 @@ from .logs.log import Log
 from .logs.measurement import Counts, Episode, Measurement, measure
 from .logs.reading import read_log
 from .logs.replaying import Replay, replay
-from .model.distribution import Distribution
-from .model.errors import (
+from .model.distributions.distribution import Distribution
+from .model.distributions.exact import ExactDistribution
+from .model.laws import PhaseType, deterministic, empirical, erlang, hyperexponential
+from .model.laws.phase_fitting import FittedPhaseType, fit_phase_type
+from .model.pool import Pool
+from .model.result import Fates
+from .planning.allocation.allocate import Allocation, allocate
+from .planning.rates import RatePlan, min_rate
+from .planning.servers import ServerPlan, min_servers
+from .planning.sweep.grid import sweep
+from .scenario.scenario import Scenario, read_scenario
+from .scenario.writing import write_scenario
+from .simulation.estimates import SimulatedDistribution
+from .simulation.result import Simulation
+from .simulation.simulate import simulate
+from .support.errors import (
     FreshpoolError,
     Infeasible,
     InvalidInput,
@@ -18,20 +32,8 @@ from .model.errors import (
     NotSolvable,
     PointsLost,
 )
-from .model.exact_distribution import ExactDistribution
-from .model.laws import PhaseType, deterministic, empirical, erlang, hyperexponential
-from .model.phase_fitting import FittedPhaseType, fit_phase_type
-from .model.pool import Pool
-from .model.result import Fates
-from .planning.allocation import Allocation, allocate
-from .planning.rates import RatePlan, min_rate
-from .planning.scenario import Scenario, read_scenario
-from .planning.scenario_writer import write_scenario
-from .planning.servers import ServerPlan, min_servers
-from .planning.sweeps import sweep
-from .simulation.estimates import SimulatedDistribution
-from .simulation.result import Simulation
-from .simulation.simulate import simulate
+
+moved.register()
 
 __all__ = [
     "Allocation",

@@ -7,11 +7,12 @@ from typing import Annotated
 
 import typer
 
-from ..model.errors import FreshpoolError, Infeasible, NotSolvable, PointsLost
-from ..model.table import printable
-from . import allocate, fit, invocation, measure, paper, rate, replay, simulate, size, solve, sweep
+from ..support.errors import FreshpoolError, Infeasible, NotSolvable, PointsLost
+from ..support.table import printable
+from . import invocation
+from .commands import allocate, fit, measure, paper, rate, replay, simulate, size, solve, sweep
 from .compile_notice import announcing_compilation
-from .flags import with_flag_groups
+from .flags.groups import with_flag_groups
 from .status import Status
 
 app = typer.Typer(

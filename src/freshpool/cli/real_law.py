@@ -5,14 +5,13 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from ..display import ages
-from ..display.pools import counted
+from ..display.answers import ages
 from ..exact.solution import Solution
-from ..model.errors import FreshpoolError
 from ..model.pool import Pool
-from ..model.units import Units, number
+from ..model.units import Units, counted, number
 from ..planning.targets import TargetPlan, law_of
 from ..simulation.simulate import DEFAULT_UPDATES, simulate
+from ..support.errors import FreshpoolError
 
 # No fit is perfect, so a figure only counts as wrong if it is off by more than this factor.
 TOLERANCE = 1.05

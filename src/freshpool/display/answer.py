@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..model.table import Table
+from ..support.table import Table
 from .chart import Chart
 
 

@@ -1,1 +1,1 @@
-"""Exact ages: one file for each family of pools, picked in `families`."""
+"""Exact ages: a folder for each method, and `choice` to pick among their families of pools."""

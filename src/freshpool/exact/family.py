@@ -1,12 +1,14 @@
 """What a family of pools must supply to be solved exactly."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
+from typing import ClassVar
 
-from ..model.checks import Floats
-from ..model.errors import NotSolvable
-from ..model.exact_distribution import ExactDistribution
+from ..model.distributions.exact import ExactDistribution
 from ..model.pool import Pool
+from ..model.scope import Scope, Traits
+from ..support.checks import Floats
+from ..support.errors import NotSolvable
 
 
 def refusal(reason: str) -> NotSolvable:
@@ -18,8 +20,20 @@ def refusal(reason: str) -> NotSolvable:
 class Family(ABC):
     """The constructor is cheap, and refuses a pool that is past the family's limit."""
 
+    scopes: ClassVar[Sequence[Scope]] = ()
+    """The kinds of pool that it solves."""
+
     def __init__(self, pool: Pool) -> None:
-        self.pool = pool
+        self.pool, self.service = pool, pool.service_law
+
+    @classmethod
+    def takes(cls, pool: Pool, traits: Traits) -> bool:
+        return any(scope.accepts(traits) for scope in cls.scopes) and cls.suits(pool)
+
+    @classmethod
+    def suits(cls, pool: Pool) -> bool:
+        """A further condition, on the numbers of a pool within its scopes."""
+        return True
 
     @abstractmethod
     def age(self, source: int) -> ExactDistribution: ...

@@ -2,12 +2,12 @@
 
 from collections.abc import Hashable
 
-from ..model.checks import Floats
-from ..model.exact_distribution import ExactDistribution
+from ..model.distributions.exact import ExactDistribution
 from ..model.pool import Pool, require_pool
 from ..model.result import Fates, PoolResult, Source, source_index
-from .families import family_of
-from .paper_chain import AbsorbingChain, paper_chain
+from ..support.checks import Floats
+from .choice import family_of
+from .erlang_loss.paper_chain import AbsorbingChain, paper_chain
 
 
 class Solution(PoolResult):

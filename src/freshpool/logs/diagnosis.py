@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.checks import Floats
 from ..model.laws import Law, deterministic, empirical, erlang
+from ..support.checks import Floats
 
 ENOUGH = 30
 MOST_SAMPLES = 10_000

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..model.checks import Floats
+from ..support.checks import Floats
 from .diagnosis import ENOUGH, Seen
 from .fitted import SourceFit
 from .measurement import Measurement

@@ -1,13 +1,15 @@
 """What `fit` returns."""
 
 import math
-from typing import NamedTuple
+from functools import cache
+from typing import Any, NamedTuple
 
-from ..model.distribution import Distribution
+from ..model.distributions.distribution import Distribution
 from ..model.pool import Pool
-from ..model.table import MOST_ROWS, Table
 from ..model.units import number
+from ..support.table import MOST_ROWS, Table
 from .measurement import Measurement
+from .prediction import Prediction
 
 
 class SourceFit(NamedTuple):
@@ -54,6 +56,20 @@ class FittedPool(Pool):
     warnings: list[str]
     notes: list[str]
     measurement: Measurement
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Predictions are left out, so that the pickle does not depend on how pools are solved."""
+        kept = {name: each._replace(predicted=None) for name, each in self.diagnostics.items()}
+        return vars(self) | {"diagnostics": kept}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        predict = cache(Prediction)
+        for name, found in self.diagnostics.items():
+            made = predict(found.pool)
+            self.diagnostics[name] = found._replace(
+                predicted=made.age(name), is_exact=made.is_exact
+            )
 
     def _repr_html_(self) -> str:
         rows = [

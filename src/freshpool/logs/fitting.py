@@ -7,21 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from ..exact.solution import solve
-from ..model.checks import Floats
-from ..model.errors import FreshpoolError, InvalidInput, NotSolvable
 from ..model.pool import Pool
-from ..model.progress import Progress
-from ..model.result import Result, Source, source_index
-from ..simulation.simulate import simulate
+from ..model.result import Source, source_index
+from ..support.checks import Floats
+from ..support.errors import InvalidInput
+from ..support.progress import Progress
 from . import diagnosis
 from .diagnosis import Seen
 from .doubts import doubts_of_pooling, doubts_of_prediction, doubts_of_source
 from .fitted import FittedPool, SourceFit
 from .log import Log
 from .measurement import Measurement, measure
-
-_UPDATES = 400_000
+from .prediction import Prediction
 
 
 def fit(
@@ -56,7 +53,7 @@ def fit(
     pool = _pool_of(seen, math.inf if servers is None else servers, policy)
     if (
         sum(len(each.durations) for each in seen.values()) > diagnosis.MOST_SAMPLES
-        and not pool._exponential_rate
+        and not pool.service_law.exponential_rate
     ):
         notes.append(
             f"Over {diagnosis.MOST_SAMPLES:,} samples are summarised by the means of that many "
@@ -133,25 +130,16 @@ def _pool_of(seen: dict[str, Seen], servers: float, policy: str) -> Pool:
 def _source_fits(
     pool: Pool, seen: dict[str, Seen], measured: Measurement
 ) -> Iterator[tuple[str, SourceFit]]:
-    shared = None if pool.servers == math.inf else _prediction(pool)
+    shared = None if pool.servers == math.inf else Prediction(pool)
     with Progress("Predicting", len(seen)) as progress:
         for name, own in seen.items():
             model = pool if shared else _pool_of({name: own}, math.inf, pool.policy)
-            result, is_exact = shared or _prediction(model)
-            predicted = result.aoi(name) if result and result.has_age(name) else None
+            prediction = shared or Prediction(model)
             actual = measured.aoi(name) if measured.has_age(name) else None
-            yield name, SourceFit(own.rate, own.kind, model, predicted, actual, is_exact)
+            yield (
+                name,
+                SourceFit(
+                    own.rate, own.kind, model, prediction.age(name), actual, prediction.is_exact
+                ),
+            )
             progress.advance()
-
-
-def _prediction(pool: Pool) -> tuple[Result | None, bool]:
-    """The model's ages, and whether they are exact."""
-    try:
-        solution = solve(pool)
-        solution.aoi(0).mean()
-        return solution, True
-    except NotSolvable:
-        try:
-            return simulate(pool, _UPDATES, rng=1), False
-        except FreshpoolError:
-            return None, False

@@ -7,7 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..model.checks import Flags, Floats, Integers
+from ..support.checks import Flags, Floats, Integers
 
 _EPOCH = datetime.datetime(1970, 1, 1)
 

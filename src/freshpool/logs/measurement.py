@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..model import checks
-from ..model.checks import Floats
-from ..model.distribution import Distribution
-from ..model.errors import InvalidInput
+from ..model.distributions.distribution import Distribution
 from ..model.result import Result, Source, source_index
-from ..model.table import MOST_ROWS, Table
 from ..model.units import Units
+from ..support import checks
+from ..support.checks import Floats
+from ..support.errors import InvalidInput
+from ..support.table import MOST_ROWS, Table
 from .log import Log
 from .observed import ObservedAge, ObservedPeakAge
 from .reading import as_log

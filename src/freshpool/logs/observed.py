@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ..model.checks import Floats
-from ..model.compiled import allocation_free, compiled
-from ..model.distribution import Cost, Distribution
-from ..model.piecewise import Piecewise
-from ..model.workers import mapped
+from ..model.distributions.distribution import Cost, Distribution
+from ..model.distributions.piecewise import Piecewise
+from ..support.checks import Floats
+from ..support.compiling import allocation_free, compiled
+from ..support.threads import mapped
 from .log import Clock
 from .sawtooth import Staircase
 

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from ..model import checks
-from ..model.errors import InvalidInput
+from ..support import checks
+from ..support.errors import InvalidInput
 from .log import Log
 from .options import ROLES, Options, Where
 

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ..model import checks
-from ..model.checks import Floats
-from ..model.errors import InvalidInput
 from ..model.pool import Pool, require_pool
 from ..model.result import Fates, Source, source_index
 from ..simulation.event_loop import BLOCKED, PREEMPTED, Ledger
 from ..simulation.servers import Servers
 from ..simulation.simulate import seed_from
+from ..support import checks
+from ..support.checks import Floats
+from ..support.errors import InvalidInput
 from .log import Log
 from .measurement import Measurement, measure
 from .observed import ObservedAge, peaks_with

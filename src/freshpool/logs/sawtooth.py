@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.checks import Floats, Integers
-from ..model.compiled import allocation_free, compiled
-from ..model.workers import mapped
+from ..support.checks import Floats, Integers
+from ..support.compiling import allocation_free, compiled
+from ..support.threads import mapped
 
 _STEPS_A_ROW = 12
 

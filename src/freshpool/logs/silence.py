@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.checks import Floats, Integers
-from ..model.compiled import allocation_free
+from ..support.checks import Floats, Integers
+from ..support.compiling import allocation_free
 from .sawtooth import Staircase
 
 _ENOUGH_FOR_A_MEDIAN = 1000

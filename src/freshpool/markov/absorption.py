@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ..model.checks import Floats, Integers
-from ..model.errors import NotSolvable
-from ..model.exact_distribution import CDF, PDF, SF, ExactDistribution
+from ..model.distributions.exact import CDF, PDF, SF, ExactDistribution
+from ..support.checks import Floats, Integers
+from ..support.errors import NotSolvable
 from .chain import Chain
 from .inversion import Inversion
-from .representation import phase_type_of
+from .phase_type import phase_type_of
 from .uniformization import DEEPEST, Walk, steps_for
 
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from ..model.checks import Floats
+from ..support.checks import Floats
 
 Complexes = NDArray[np.complex128]
 

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.checks import Floats, Integers
-from ..model.compiled import compiled
-from ..model.errors import NotSolvable
+from ..support.checks import Floats, Integers
+from ..support.compiling import compiled
+from ..support.errors import NotSolvable
 from .chain import Chain, Complexes
 
 # The trapezoid rule folds the ages x ± period onto x. A shift off the saddle point damps the later

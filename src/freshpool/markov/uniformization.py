@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from ..model.checks import Floats
-from ..model.compiled import compiled
-from ..model.progress import Progress
+from ..support.checks import Floats
+from ..support.compiling import compiled
+from ..support.progress import Progress
 from .chain import MASS_SCALE, Chain
 
 # A result counts once its computed error bound is under this share of it.

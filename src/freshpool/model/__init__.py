@@ -1,1 +1,1 @@
-"""What every layer shares: pools, laws, the distribution interface and errors."""
+"""Pools, laws, distributions and results: the words that every other layer uses."""

@@ -8,13 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from . import checks
-from .errors import InvalidInput
-from .law_shapes import erlang_shape
-from .laws import Empirical, Law, PhaseType, as_law, erlang
-
-POLICIES = ("NP", "PR", "PS")
-PREEMPTIONS = ("own", "any", "priority")
+from ..support import checks
+from ..support.errors import InvalidInput
+from .laws import Empirical, Exponential, Law, as_law
+from .policies import POLICIES, PREEMPTIONS, VICTIMS, Victim
 
 
 class _Unset(float):
@@ -78,7 +75,7 @@ class Pool:
     def __post_init__(self) -> None:
         policy = checks.one_of("policy", self.policy, POLICIES)
         preempt = checks.one_of("preempt", self.preempt, PREEMPTIONS)
-        if policy == "NP" and preempt != "own":
+        if VICTIMS.get(policy) is Victim.NOBODY and preempt != "own":
             raise InvalidInput(f"preempt={preempt!r} needs policy PR or PS: NP never preempts")
         if not isinstance(self.discard_obsolete, bool | np.bool_):
             raise InvalidInput(
@@ -118,36 +115,48 @@ class Pool:
     def service_law(self) -> Law:
         """The law of the service time, however it was given."""
         if self.service_rate is not None:
-            return erlang(1, mean=1 / self.service_rate)
+            return Exponential(float(self.service_rate))
         return as_law("service", self.service)
 
-    @cached_property
-    def _mean_service(self) -> float:
-        return 1 / self.service_rate if self.service_rate else self.service_law.mean()
+    @property
+    def mean_service_time(self) -> float:
+        """The mean service time of an update."""
+        return self.service_law.mean()
+
+    @property
+    def load(self) -> float:
+        """How many servers would be busy on average if no update were turned away."""
+        return math.fsum(self.rates) * self.mean_service_time
 
     @cached_property
-    def _gap_law(self) -> Law | None:
+    def gap_law(self) -> Law | None:
+        """The law of the gaps between updates, if `arrivals` is one."""
         return None if isinstance(self.arrivals, str) else as_law("arrivals", self.arrivals)
 
     @cached_property
-    def _arrival_kind(self) -> str:
-        """Test this, not `arrivals`, which stays as given: "poisson", "periodic" or "renewal"."""
-        gaps = self._gap_law
+    def arrival_kind(self) -> str:
+        """What `arrivals` amounts to: `"poisson"`, `"periodic"` or `"renewal"`."""
+        gaps = self.gap_law
         if gaps is None:
             return str(self.arrivals)
         if isinstance(gaps, Empirical) and len(gaps.values) == 1:
             return "periodic"
-        shape = erlang_shape(gaps)
-        return "poisson" if shape and shape.k == 1 else "renewal"
+        return "poisson" if gaps.exponential_rate else "renewal"
 
-    @property  # Not cached, as a pickle may hold a value from a version that knew fewer laws.
-    def _exponential_rate(self) -> float | None:
-        if self.service_rate is not None:
-            return float(self.service_rate)
-        if isinstance(self.service, PhaseType):
-            return float(self.service.exit_rates[0]) if len(self.service.alpha) == 1 else None
-        shape = erlang_shape(self.service_law)
-        return 1 / shape.mean if shape and shape.k == 1 else None
+    @property
+    def victim(self) -> Victim:
+        """Whom the policy preempts when the pool is full."""
+        return VICTIMS[self.policy]
+
+    @property
+    def preempts(self) -> bool:
+        """Whether an arrival can take a server from another update."""
+        return self.victim is not Victim.NOBODY
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """What was worked out is not trusted, as the pickle may be from another release."""
+        derived = [name for name, each in vars(Pool).items() if isinstance(each, cached_property)]
+        vars(self).update({name: state[name] for name in state if name not in derived})
 
     def replace(self, **changes: Any) -> "Pool":
         """A copy with some fields changed. `service` and `service_rate` replace each other."""
@@ -179,8 +188,8 @@ class Pool:
         text = ", ".join(shown)
         if self.service is not None:
             text = text.replace(repr(self.service), repr(self.service_law))
-        if self._gap_law is not None:
-            text = text.replace(repr(self.arrivals), repr(self._gap_law))
+        if self.gap_law is not None:
+            text = text.replace(repr(self.arrivals), repr(self.gap_law))
         return f"Pool({text})"
 
 

@@ -5,11 +5,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from . import checks
-from .distribution import Distribution
-from .errors import FreshpoolError, InvalidInput
+from ..support import checks
+from ..support.errors import FreshpoolError, InvalidInput
+from ..support.table import MOST_ROWS, Table
+from .distributions.distribution import Distribution
 from .pool import Pool
-from .table import MOST_ROWS, Table
 from .units import number
 
 Source = int | str | None

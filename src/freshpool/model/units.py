@@ -5,8 +5,8 @@ import re
 from dataclasses import dataclass
 from fractions import Fraction
 
-from . import checks
-from .errors import InvalidInput
+from ..support import checks
+from ..support.errors import InvalidInput
 
 _TIME_SPELLINGS = {
     Fraction(1, 10**9): "ns nsec nanos nanosecond nanoseconds",
@@ -80,6 +80,12 @@ def number(value: float | None, digits: int = 4) -> str:
     if 10**digits <= abs(value) < 1e7:
         return f"{value:,.0f}"
     return re.sub(r"e([+-])0", r"e\1", f"{value:.{digits}g}").replace("e+", "e")
+
+
+def counted(count: float, noun: str) -> str:
+    if count == math.inf:
+        return f"unlimited {noun}s"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..model.checks import Floats
+from ..support.checks import Floats
 
 # From the logs of some rates to each source's log(violation / epsilon).
 Misses = Callable[[Floats], Floats]

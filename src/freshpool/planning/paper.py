@@ -5,9 +5,10 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ..exact.solution import solve
-from ..model.errors import Infeasible
-from ..model.pool import POLICIES, Pool
-from .allocation import Allocation, allocate
+from ..model.policies import POLICIES
+from ..model.pool import Pool
+from ..support.errors import Infeasible
+from .allocation.allocate import Allocation, allocate
 from .servers import min_servers
 
 CITATION = (

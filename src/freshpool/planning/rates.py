@@ -14,15 +14,15 @@ from functools import cache
 import numpy as np
 
 from ..exact.solution import solve
-from ..model.checks import Floats
-from ..model.errors import Infeasible, NotSolvable
 from ..model.laws import Empirical
 from ..model.pool import Pool, require_pool
-from ..model.progress import Progress
+from ..support.checks import Floats
+from ..support.errors import Infeasible, NotSolvable
+from ..support.progress import Progress
+from .first_crossing import first_crossing
 from .joint_rates import cheapest_logs, closest_logs
-from .monotony import others_never_help
+from .monotonicity import others_never_help
 from .targets import PerSource, Target, TargetPlan, Targets, by_name
-from .window import first_crossing
 
 _FINE_STEP = 1.12
 _MOST_LOAD = 1e7  # times the pool's capacity; by then the violation has reached its limit
@@ -145,7 +145,7 @@ def _search_together(
             risen = _rise_in_turn(pool, too_low, groups, targets).rates
             logs = np.log(risen)[list(leaders.by_source)]
         if misses(logs).max() > 0:
-            high = np.maximum(low, math.log(pool.servers / pool._mean_service))
+            high = np.maximum(low, math.log(pool.servers / pool.mean_service_time))
             logs = closest_logs(misses, low, high + math.log(_MOST_JOINT_LOAD))
         if misses(logs).max() > 0:
             raise _crowded(pool, targets, violations(*logs))
@@ -156,22 +156,22 @@ def _search_together(
 def _surely_too_low(pool: Pool, target: Target) -> float:
     """At half of this bound, the deadline too often passes with no update sent at all."""
     deadline, epsilon = target
-    return (-math.log(epsilon) if pool._arrival_kind == "poisson" else 1 - epsilon) / deadline / 2
+    return (-math.log(epsilon) if pool.arrival_kind == "poisson" else 1 - epsilon) / deadline / 2
 
 
 def _rate_grid(
     pool: Pool, start: float, sources: int, deadline: float, ripples: bool
 ) -> Iterator[float]:
     """Fine around the pool's capacity, where dips lie, and coarser far from it."""
-    if pool.servers == math.inf or not pool._mean_service:
+    if pool.servers == math.inf or not pool.mean_service_time:
         capacity, last = math.inf, _MOST_LOAD * max(start, _rate_in_time(pool, deadline))
     else:
-        capacity = pool.servers / pool._mean_service / sources
+        capacity = pool.servers / pool.mean_service_time / sources
         last = _MOST_LOAD * max(capacity, start)
     rate, cliffs = start, _cliffs(pool, deadline)
     while rate <= last:
         yield rate
-        is_few = pool._arrival_kind == "periodic" and rate * deadline < _MOST_PERIODS
+        is_few = pool.arrival_kind == "periodic" and rate * deadline < _MOST_PERIODS
         before = rate
         rate *= _FINE_STEP if is_few or capacity / 8 < rate < 16 * capacity else 2
         if is_few and ripples:
@@ -182,7 +182,7 @@ def _rate_grid(
 
 def _rate_in_time(pool: Pool, deadline: float) -> float:
     """The Poisson rate at which one update, on average, is sent and served within the deadline."""
-    if pool.arrivals != "poisson":
+    if pool.arrival_kind != "poisson":
         return 0.0
     area = -float(solve(pool.replace(arrival_rate=1.0)).aoi().logsf(deadline))
     return 1 / area if area > 1e-200 else 0.0
@@ -195,7 +195,7 @@ def _cliffs(pool: Pool, deadline: float) -> np.ndarray:
     a whole number of periods fit in the deadline.
     """
     law = pool.service_law
-    if pool.arrivals != "periodic" or not isinstance(law, Empirical):
+    if pool.arrival_kind != "periodic" or not isinstance(law, Empirical):
         return np.empty(0)
     spare = deadline - law.values[law.values < deadline]
     fitting = np.outer(np.arange(1, _MOST_PERIODS + 1), (1 + 1e-9) / spare)
@@ -221,12 +221,12 @@ def _best_response(
         return own.excess(tried[rate]) + margin
 
     reach, start, deadline = "", rates[group[0]], own.by_source[group[0]].deadline
-    ripples = pool._arrival_kind == "periodic" and targets.peak
+    ripples = pool.arrival_kind == "periodic" and targets.peak
     try:
         found = first_crossing(excess, _rate_grid(pool, start, len(group), deadline, ripples))
     except NotSolvable:
         # Past the solver's limits, but so overloaded that nothing new is to be expected.
-        if not tried or max(tried) * len(group) * pool._mean_service < 16 * pool.servers:
+        if not tried or max(tried) * len(group) * pool.mean_service_time < 16 * pool.servers:
             raise
         found, reach = None, f" up to {max(tried):.3g}"
     if ripples and found is None:

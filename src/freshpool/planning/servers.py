@@ -8,10 +8,10 @@ from functools import cache, partial
 import numpy as np
 
 from ..exact.solution import solve
-from ..model.errors import Infeasible, NeverDelivered, NotSolvable
 from ..model.pool import Pool, require_pool
-from ..model.progress import Progress
-from .monotony import falls_with_servers, turns_slowly_with_servers
+from ..support.errors import Infeasible, NeverDelivered, NotSolvable
+from ..support.progress import Progress
+from .monotonicity import falls_with_servers, turns_slowly_with_servers
 from .rates import lowest_rates
 from .size_search import bisect, first_size
 from .targets import PerSource, TargetPlan, Targets, by_name
@@ -82,15 +82,15 @@ def min_servers(
 
 def _is_out_of_reach(pool: Pool, unlimited_excess: float) -> bool:
     """Only a periodic source can have a pool that never fills, and so reach the floor itself."""
-    return unlimited_excess > 0 or (unlimited_excess == 0 and pool.arrivals != "periodic")
+    return unlimited_excess > 0 or (unlimited_excess == 0 and pool.arrival_kind != "periodic")
 
 
 def _too_few(pool: Pool, targets: Targets) -> int:
     """c exponential servers all stay silent for a time x with chance e^(−cμx)."""
-    if pool._exponential_rate is None:
+    if pool.service_law.exponential_rate is None:
         return 0
     needs = (-math.log(epsilon) / deadline for deadline, epsilon in targets.by_source.values())
-    return max(math.ceil(max(needs) * pool._mean_service) - 2, 0)
+    return max(math.ceil(max(needs) * pool.mean_service_time) - 2, 0)
 
 
 def _double_and_bisect(meets: Callable[[int], bool], too_few: int) -> int:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
-from ..model.errors import NotSolvable
+from ..support.errors import NotSolvable
 
 Curve = Callable[[int], float]
 _ROUNDING = 1e-12

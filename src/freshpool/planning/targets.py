@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..exact.solution import Solution, solve
-from ..model import checks
-from ..model.errors import InvalidInput, NeverDelivered
-from ..model.exact_distribution import ExactDistribution
+from ..model.distributions.exact import ExactDistribution
 from ..model.pool import Pool
 from ..model.result import source_index
-from ..model.table import MOST_ROWS, Table
 from ..model.units import number
+from ..support import checks
+from ..support.errors import InvalidInput, NeverDelivered
+from ..support.table import MOST_ROWS, Table
 
 PerSource = float | Sequence[float] | Mapping[Any, float]
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..model.checks import Floats, Integers
-from ..model.compiled import compiled
 from ..model.pool import Pool
+from ..support.checks import Floats, Integers
+from ..support.compiling import compiled
 
 # A source's next arrival is at `time` + `carry`. The carry holds what rounding left out, so that
 # a thousand periods add up to the same instant as one service of that length.
@@ -50,7 +50,7 @@ class RenewalArrivals:
     """Starts in its steady state: periodic sources get independent, uniform phases."""
 
     def __init__(self, pool: Pool, rng: np.random.Generator) -> None:
-        self._law, self._rng = pool._gap_law, rng
+        self._law, self._rng = pool.gap_law, rng
         self._periods = 1 / np.array(pool.rates)
         self._gap_mean = self._law.mean() if self._law else 1.0
         # A random instant falls in a gap with a chance in proportion to its length.

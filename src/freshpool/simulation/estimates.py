@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..model import checks
-from ..model.checks import Floats
-from ..model.piecewise import Piecewise
+from ..model.distributions.piecewise import Piecewise
+from ..support import checks
+from ..support.checks import Floats
 from .histogram import RESOLUTION
 from .long_episodes import Cause
 from .tally import AGE, EXACT_MOMENTS, PEAK, Tally

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.checks import Floats, Integers
-from ..model.compiled import allocation_free
+from ..support.checks import Floats, Integers
+from ..support.compiling import allocation_free
 from .structures import NEWER, NOBODY, ring_append, ring_remove, set_due, tree_add, tree_last
 
 BLOCKED, PREEMPTED, OBSOLETE, USEFUL = range(4)

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.checks import Floats, Integers
-from ..model.compiled import compiled
+from ..support.checks import Floats, Integers
+from ..support.compiling import compiled
 from .event_loop import Teeth
 
 RESOLUTION = 2.0**-10

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..model.errors import InvalidInput
 from ..model.pool import Pool
+from ..support.errors import InvalidInput
 
 MOST_IN_SERVICE = 10_000_000
 MOST_SOURCES = 20_000  # Each keeps a histogram of up to 300 kB.
@@ -27,7 +27,7 @@ def check_size(pool: Pool, deadlines: int) -> None:
 def check_load(pool: Pool, updates: int) -> None:
     """Refuse a pool that would overflow, or a run that would end before its first services."""
     # The median, as a heavy tail can make the mean huge while few updates are ever in service.
-    load = sum(pool.rates) * min(pool._mean_service, 2 * _median_service(pool))
+    load = sum(pool.rates) * min(pool.mean_service_time, 2 * _median_service(pool))
     if min(load, pool.servers) > MOST_IN_SERVICE:
         raise too_many_in_service()
     if load > max(MOST_IN_SERVICE, updates):

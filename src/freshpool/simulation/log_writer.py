@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..model.checks import Floats, Integers
-from ..model.files import PathLike, replacing, spreadsheet_text
 from ..model.result import Fates
+from ..support.checks import Floats, Integers
+from ..support.files import PathLike, replacing, spreadsheet_text
 from .event_loop import Ledger
 
 LOG_SUFFIXES = (".csv", ".parquet")

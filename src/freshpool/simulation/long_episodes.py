@@ -1,8 +1,12 @@
 """What a pool's laws say of stale episodes too rare for a run to have seen their share.
 
-The age passes x if the source pauses for x, or if, with no preemption, all c servers stay busy for
-x. With R the chance that what is left of a duration exceeds x, the first has chance R(x), and the
-second B R(x)^c, where B is Erlang's loss formula.
+Let R(x) be the chance that what is left of a duration exceeds x, and B Erlang's loss formula.
+
+| The age passes x because                                            | With chance about    |
+|---------------------------------------------------------------------|----------------------|
+| the source pauses                                                   | R_gap(x)             |
+| all c servers stay busy, and nothing preempts                       | B R_service(x)^c     |
+| a slow source holds them all, and only it may preempt, but pauses   | the product of these |
 """
 
 import math
@@ -11,31 +15,43 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.checks import Floats
-from ..model.laws import Law
+from ..model.laws import Exponential, Law, SciPyLaw, deterministic
 from ..model.pool import Pool
+from ..support.checks import Floats
 
 # Durations in units of their mean, eight to each doubling.
 _GRID = 2.0 ** np.arange(-10, 70, 1 / 8)
+_GAPS = {"poisson": Exponential(1.0), "periodic": deterministic(1.0)}
+
+
+class Duration(NamedTuple):
+    """`copies` durations of `law`, scaled to `mean`, that must all run on."""
+
+    law: Law
+    mean: float
+    copies: float = 1
+
+    def left_over(self, ages: Floats) -> Floats:
+        return np.interp(ages, _GRID * self.mean, _left_over(self.law)) ** self.copies
 
 
 class Cause(NamedTuple):
-    """An episode lasts while `needed` durations of `law`, scaled to `mean`, all run on."""
-
     name: str
-    law: Law
-    mean: float
-    needed: float
     chance: float
+    durations: list[Duration]
 
     @property
     def tail_index(self) -> float:
         """Episodes longer than x come at a rate that falls as x to minus this power."""
-        return self.needed * (self.law.tail_index - 1) + 1
+        if not all(each.mean < math.inf for each in self.durations):
+            return 1.0 if len(self.durations) == 1 else math.inf
+        return 1 + sum(each.copies * (each.law.tail_index - 1) for each in self.durations)
 
     def beyond(self, age: float) -> tuple[float, float]:
         """This cause's part in P(age > `age`), and in the mean excess of the age over it."""
-        stale, ages = self.chance * _left_over(self.law) ** self.needed, _GRID * self.mean
+        finite = [each for each in self.durations if each.mean < math.inf]
+        ages = _GRID * finite[0].mean
+        stale = self.chance * np.prod([each.left_over(ages) for each in finite], axis=0)
         return (
             float(np.interp(age, ages, stale)),
             float(np.interp(age, ages, _integrals_onward(stale, ages))),
@@ -45,7 +61,14 @@ class Cause(NamedTuple):
 @lru_cache(maxsize=16)
 def _left_over(law: Law) -> Floats:
     """R on the grid."""
-    return np.minimum(_integrals_onward(law.sf(_GRID * law.mean()), _GRID), 1)
+    x = _GRID * law.mean()
+    if isinstance(law, SciPyLaw) and law.longest == math.inf:
+        # This far out, SciPy's generic sf takes for ever or is wrong, and a density may be noise.
+        density = np.nan_to_num(np.exp(law.log_density(x)), posinf=0)
+        above = _integrals_onward(np.where(density > 2 * density[-1], density, 0), x)
+    else:
+        above = law.sf(x)
+    return np.minimum(_integrals_onward(np.minimum(above, 1), _GRID), 1)
 
 
 def _integrals_onward(values: Floats, x: Floats) -> Floats:
@@ -54,16 +77,21 @@ def _integrals_onward(values: Floats, x: Floats) -> Floats:
 
 
 def causes(pool: Pool, source: int) -> list[Cause]:
-    found = []
-    if gaps := pool._gap_law:
-        found.append(Cause("gaps between updates", gaps, 1 / pool.rates[source], 1, 1))
+    found, service = [], pool.service_law
+    gaps = pool.gap_law or _GAPS[pool.arrival_kind]
+    if pool.arrival_kind == "renewal":
+        found.append(Cause("gaps between updates", 1, [Duration(gaps, 1 / pool.rates[source])]))
     # Exponential service leaves no rare episode that the run would not show.
-    may_stall = pool.policy == "NP" and pool.servers < 2**53 and not pool._exponential_rate
-    if may_stall and pool._mean_service != 0:
-        full = _erlang_loss(pool.servers, sum(pool.rates) * pool._mean_service)
-        found.append(
-            Cause("service times", pool.service_law, pool._mean_service, pool.servers, full)
-        )
+    if pool.servers > 2**53 or service.exponential_rate or service.mean() == 0:
+        return found
+    held = Duration(service, service.mean(), pool.servers)
+    if not pool.preempts:
+        found.append(Cause("service times", _erlang_loss(pool.servers, pool.load), [held]))
+    elif pool.preempt != "any":
+        below = pool.rates[source + 1 :] if pool.preempt == "own" else ()
+        if slowest := min(pool.rates[:source] + below, default=0):
+            full = _erlang_loss(pool.servers, slowest * service.mean())
+            found.append(Cause("service times", full, [held, Duration(gaps, 1 / slowest)]))
     return found
 
 

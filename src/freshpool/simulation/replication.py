@@ -6,8 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..model.checks import Floats, Integers
+from ..model.policies import Victim
 from ..model.pool import Pool
+from ..support.checks import Floats, Integers
 from .arrivals import PoissonArrivals, RenewalArrivals
 from .servers import Servers
 from .tally import Tally
@@ -30,7 +31,7 @@ class Replication:
     def __init__(self, pool: Pool, seed: np.random.SeedSequence, stop: threading.Event) -> None:
         self._pool, self._stop = pool, stop
         self._rng = np.random.Generator(np.random.SFC64(seed))
-        stream = PoissonArrivals if pool._arrival_kind == "poisson" else RenewalArrivals
+        stream = PoissonArrivals if pool.arrival_kind == "poisson" else RenewalArrivals
         self._arrivals = stream(pool, self._rng)
         self.servers = Servers(pool)
 
@@ -43,7 +44,7 @@ class Replication:
                 return
             count = min(size, updates - done)
             times, sources = self._arrivals.take(count)
-            picks = self._rng.random(count) if self._pool.policy == "PR" else times
+            picks = self._rng.random(count) if self._pool.victim is Victim.RANDOM else times
             yield times, sources, self._pool.service_law._draw(count, self._rng), picks
 
     def warm_up(self, mixing: int, most: int) -> int:

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..model.errors import NeverDelivered
 from ..model.pool import Pool
 from ..model.result import Fates, PoolResult, Source, source_index
+from ..support.errors import NeverDelivered
 from .estimates import SimulatedDistribution
 from .event_loop import USEFUL
 from .long_episodes import causes

@@ -8,9 +8,9 @@ from functools import partial
 
 import numpy as np
 
-from ..model.files import PathLike
 from ..model.pool import Pool
-from ..model.progress import Abandoned, Progress
+from ..support.files import PathLike
+from ..support.progress import Abandoned, Progress
 from .log_writer import writing_log
 from .replication import Replication, updates_to_mix
 from .tally import BATCHES, Tally

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from ..model.checks import Floats, Integers
+from ..model.policies import Victim
 from ..model.pool import Pool
+from ..support.checks import Floats, Integers
 from .event_loop import Ledger, Rules, State, Teeth, serve
 from .limits import MOST_IN_SERVICE, too_many_in_service
 from .structures import MONITOR, NOBODY, SEAT, tournament
@@ -26,8 +27,8 @@ class Servers:
     def __init__(self, pool: Pool) -> None:
         self._rules = Rules(
             servers=int(min(pool.servers, 2**62)),
-            at_random=pool.policy == "PR",
-            stalest=pool.policy == "PS",
+            at_random=pool.victim is Victim.RANDOM,
+            stalest=pool.victim is Victim.STALEST,
             any_source=pool.preempt == "any",
             by_priority=pool.preempt == "priority",
             discards=pool.discard_obsolete,

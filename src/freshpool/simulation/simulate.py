@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..model import checks
-from ..model.errors import InvalidInput
-from ..model.files import PathLike, check_writable
 from ..model.pool import Pool, require_pool
-from ..model.progress import Progress
-from ..model.workers import worker_count
+from ..support import checks
+from ..support.errors import InvalidInput
+from ..support.files import PathLike, check_writable
+from ..support.progress import Progress
+from ..support.threads import worker_count
 from .limits import check_load, check_size
 from .log_writer import LOG_SUFFIXES
 from .long_episodes import causes
@@ -165,7 +165,7 @@ def _doubts(result: Simulation, warm_up_cut_short: bool) -> list[str]:
         doubts.append("The warm-up was short beside the service times; simulate more updates.")
     if (
         result.replications == 1
-        and result.pool._arrival_kind == "periodic"
+        and result.pool.arrival_kind == "periodic"
         and len(result.sources) > 1
     ):
         doubts.append(

@@ -3,8 +3,8 @@
 import numpy as np
 from numba import uint64
 
-from ..model.checks import Floats, Integers
-from ..model.compiled import inlined
+from ..support.checks import Floats, Integers
+from ..support.compiling import inlined
 
 # Seats and sources are unsigned, which spares every index a test for counting from the end.
 NOBODY = -1

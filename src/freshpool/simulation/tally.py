@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ..model.checks import Floats
-from ..model.compiled import compiled
 from ..model.pool import Pool
+from ..support.checks import Floats
+from ..support.compiling import compiled
 from .event_loop import Teeth
 from .histogram import Histogram
 

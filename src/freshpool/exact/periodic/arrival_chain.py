@@ -5,13 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from ...model.checks import Floats
-from ...model.errors import NotSolvable
-from ...model.exact_distribution import UNDERFLOW
+from ...model.distributions.exact import UNDERFLOW
 from ...model.pool import Pool
+from ...support.checks import Floats
+from ...support.errors import NotSolvable
+from ..erlang_loss.family import PAPER
 from ..family import Family, refusal
-from ..panels import normalised
-from ..service_curves import ExponentialCurves
+from ..service_curves.base import ExponentialCurves
+from ..service_curves.log_integrals import normalised
 from .arrival_counts import ArrivalCounts
 from .arrival_walk import ArrivalWalk, mixture, most_periods
 from .first_delivery import FirstDelivery, PeriodicAge, TailIntegral
@@ -22,7 +23,7 @@ _MOST_SERVERS = 500
 
 class _SteppedWait(FirstDelivery):
     def __init__(self, pool: Pool, counts: ArrivalCounts) -> None:
-        self.speed, self.counts, self.preempts = 1 / pool._mean_service, counts, pool.policy == "PR"
+        self.speed, self.counts, self.preempts = 1 / pool.mean_service_time, counts, pool.preempts
         super().__init__(ExponentialCurves(self.speed), Repeat(1 / pool.rates[0]))
         self._walk = ArrivalWalk(counts, self.preempts, self.period, peak=False)
 
@@ -86,6 +87,8 @@ class _SteppedPeakAge(PeriodicAge):
 
 
 class ArrivalChain(Family):
+    scopes = (PAPER.but(arrivals="periodic", sources="one", policy=("NP", "PR")),)
+
     def __init__(self, pool: Pool) -> None:
         super().__init__(pool)
         if pool.servers > _MOST_SERVERS:
@@ -93,7 +96,7 @@ class ArrivalChain(Family):
                 f"a periodic source under NP or PR is solved for up to {_MOST_SERVERS} servers, "
                 f"not {pool.servers:,}"
             )
-        load = pool.rates[0] * pool._mean_service
+        load = pool.load
         most = most_periods(pool.servers) / (200 / pool.servers + 1)
         if not 1e-6 <= load <= most:
             raise refusal(

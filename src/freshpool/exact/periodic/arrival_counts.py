@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from ...model.checks import Floats
 from ...model.pool import Pool
-from ..erlang_loss import spacious_size
+from ...support.checks import Floats
+from ..erlang_loss.occupancy import roomy_size
 from ..family import refusal
-from ..panels import Panels, graded_edges, log_sum
-from ..service_curves import ExponentialCurves
+from ..service_curves.base import ExponentialCurves
+from ..service_curves.log_integrals import Panels, graded_edges, log_sum
 
 _MOST_SERVERS = 4000
 
@@ -18,10 +18,8 @@ class ArrivalCounts:
     """`found[n]` is the chance that an arrival finds n busy. `period` is in mean service times."""
 
     def __init__(self, pool: Pool) -> None:
-        self.period = 1 / (pool.rates[0] * pool._mean_service)
-        self.servers = int(
-            pool.servers if pool.servers < math.inf else spacious_size(1 / self.period)
-        )
+        self.period = 1 / pool.load
+        self.servers = int(pool.servers if pool.servers < math.inf else roomy_size(1 / self.period))
         if self.servers > _MOST_SERVERS:
             raise refusal(
                 f"a periodic source's occupancy is solved for up to {_MOST_SERVERS:,} servers"

@@ -17,9 +17,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...model.checks import Floats, Integers
-from ...model.compiled import compiled
-from ...model.progress import Progress
+from ...support.checks import Floats, Integers
+from ...support.compiling import compiled
+from ...support.progress import Progress
 from ..family import refusal
 from .arrival_counts import ArrivalCounts
 

@@ -10,10 +10,10 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ...model.checks import Floats
-from ...model.exact_distribution import UNDERFLOW
-from ..panels import LogFunction, Panels, log_integrals, normalised
-from ..service_curves import SmoothCurves
+from ...model.distributions.exact import UNDERFLOW
+from ...support.checks import Floats
+from ..service_curves.base import SmoothCurves
+from ..service_curves.log_integrals import LogFunction, Panels, log_integrals, normalised
 from .repeating import Repeat, RepeatingLaw
 
 # A part of an integral that is this far, in logs, below the rest cannot show in a double.

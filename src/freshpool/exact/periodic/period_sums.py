@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ...model.checks import Floats, Integers
-from ...model.compiled import compiled
+from ...support.checks import Floats, Integers
+from ...support.compiling import compiled
 from ..family import refusal
-from ..service_curves import Curves
+from ..service_curves.base import Curves
 
 MOST_PERIODS = 1_000_000
 _DEGREE = 14

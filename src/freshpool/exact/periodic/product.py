@@ -11,23 +11,26 @@ service density near 0, where it may be infinite.
 """
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from fractions import Fraction
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
-from ...model.checks import Floats
-from ...model.errors import NeverDelivered, NotSolvable
-from ...model.exact_distribution import ExactDistribution
+from ...model.distributions.exact import ExactDistribution
 from ...model.laws import Empirical
 from ...model.pool import Pool
-from ..curves import delay_and_curves
-from ..delayed import delayed
-from ..erlang_loss import is_spacious
+from ...model.scope import Scope
+from ...support.checks import Floats
+from ...support.errors import NeverDelivered, NotSolvable
+from ..erlang_loss.occupancy import is_roomy
 from ..family import Family, refusal
-from ..panels import Panels, normalised
-from ..service_curves import SmoothCurves
+from ..service_curves.base import SmoothCurves
+from ..service_curves.choice import delay_and_curves
+from ..service_curves.fixed_delay import delayed
+from ..service_curves.log_integrals import Panels, normalised
+from ..service_curves.unlimited import NO_UPDATE_HELD_UP
 from .arrival_counts import ArrivalCounts
 from .first_delivery import FirstDelivery, PeriodicAge, TailIntegral
 from .period_sums import PeriodSums
@@ -180,9 +183,14 @@ class ProductPeakAge(PeriodicAge):
 
 
 class PeriodicProduct(Family):
+    scopes: ClassVar[Sequence[Scope]] = (
+        NO_UPDATE_HELD_UP.but(arrivals="periodic", servers="unlimited"),
+        NO_UPDATE_HELD_UP.but(arrivals="periodic", sources="one", policy="PS"),
+    )
+
     def __init__(self, pool: Pool) -> None:
         super().__init__(pool)
-        self._delay, self._curves = delay_and_curves(pool)
+        self._delay, self._curves = delay_and_curves(self.service)
         self._waits: dict[Hashable, ProductWait | Steps] = {}
         self._lease = float(min(pool.servers, 1e300)) / pool.rates[0] * (1 + SAME_INSTANT)
         spare = np.array([self._lease - self._delay])
@@ -194,7 +202,7 @@ class PeriodicProduct(Family):
             )
 
     def _wait(self, source: int) -> ProductWait | Steps:
-        rate, law = self.pool.rates[source], self.pool.service_law
+        rate, law = self.pool.rates[source], self.service
         if rate not in self._waits:
             if isinstance(law, Empirical):
                 self._waits[rate] = Steps(law, rate, self.pool.servers)
@@ -225,11 +233,11 @@ class PeriodicProduct(Family):
         if self.pool.servers == math.inf or self._delay + self._curves.longest <= self._lease:
             return True
         # The count in service is a sum of independent trials, so Chernoff's Poisson bound holds.
-        return is_spacious(self.pool.servers - 1, self.pool.rates[0] * self.pool._mean_service)
+        return is_roomy(self.pool.servers - 1, self.pool.rates[0] * self.service.mean())
 
     def _counts(self, what: str) -> ArrivalCounts:
         if (
-            self.pool._exponential_rate is None
+            self.service.exponential_rate is None
             or self.pool.discard_obsolete
             or len(self.pool.rates) > 1
         ):
@@ -248,5 +256,5 @@ class PeriodicProduct(Family):
         return self._counts("the occupancy").occupancy()
 
     def blocking_probability(self) -> float:
-        load = self.pool.rates[0] * self.pool._mean_service
-        return 0.0 if is_spacious(self.pool.servers - 1, load) else super().blocking_probability()
+        load = self.pool.rates[0] * self.service.mean()
+        return 0.0 if is_roomy(self.pool.servers - 1, load) else super().blocking_probability()

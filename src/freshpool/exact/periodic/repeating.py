@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...model.checks import Floats
-from ...model.errors import NotSolvable
-from ...model.exact_distribution import CDF, SF, ExactDistribution
+from ...model.distributions.exact import CDF, SF, ExactDistribution
+from ...support.checks import Floats
+from ...support.errors import NotSolvable
 
 
 class Repeat(NamedTuple):

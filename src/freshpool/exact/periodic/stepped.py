@@ -9,10 +9,10 @@ import math
 
 import numpy as np
 
-from ...model.checks import Floats, Integers
 from ...model.laws import Empirical
+from ...support.checks import Floats, Integers
+from ..enumerated.state_space import fan_out
 from ..family import refusal
-from ..view import fan_out
 from .repeating import Repeat
 from .stepped_law import SAME_INSTANT, Horizon, Shape, SteppedLaw
 

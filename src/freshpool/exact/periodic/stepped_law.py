@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...model.checks import Floats
-from ...model.distribution import Cost
-from ...model.errors import NotSolvable
-from ...model.piecewise import Piecewise
-from ...model.quadrature import ACCURACY, unsettled
-from ..panels import log_sum
+from ...model.distributions.distribution import Cost
+from ...model.distributions.piecewise import Piecewise
+from ...support.checks import Floats
+from ...support.errors import NotSolvable
+from ...support.quadrature import ACCURACY, unsettled
+from ..service_curves.log_integrals import log_sum
 from .repeating import Repeat, RepeatingLaw
 
 # Decimals seldom add up exactly in binary. Times this close, relatively, are one instant.

@@ -4,8 +4,8 @@ import dataclasses
 
 import numpy as np
 
-from ...model.checks import Flags, shortened
-from ...model.errors import InvalidInput
+from ...support.checks import Flags, shortened
+from ...support.errors import InvalidInput
 from ..log import Log
 from ..options import Options
 from . import rows

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 
 import polars as pl
 
-from ...model import checks
 from ...model.units import SECONDS_IN
+from ...support import checks
 from ..options import Options
 from . import dates
 from .iso_dates import NotISO, iso_dates, iso_kind

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from ...model.checks import Floats
-from ...model.errors import InvalidInput
 from ...model.units import SECONDS_IN, check_time_unit
+from ...support.checks import Floats
+from ...support.errors import InvalidInput
 from ..log import Clock
 from ..options import Options
 from .names import split_unit

@@ -11,8 +11,8 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from ...model.errors import InvalidInput
-from ...model.text import FALLBACK, code_page_of, encoding_of
+from ...support.encodings import FALLBACK, code_page_of, encoding_of
+from ...support.errors import InvalidInput
 
 HEAD_BYTES = 2**18
 _UNPACKERS: dict[bytes, Callable[[bytes], bytes]] = {

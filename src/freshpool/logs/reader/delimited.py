@@ -8,7 +8,7 @@ from typing import Any
 
 import polars as pl
 
-from ...model.errors import InvalidInput
+from ...support.errors import InvalidInput
 from ..options import Options
 from .content import HEAD_BYTES, Content
 from .header import MOST_LINES_ABOVE, filled_width, is_filler, likeliest_header

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from ...model.checks import Flags, Integers
-from ...model.errors import InvalidInput
-from ...model.files import FORMULA_STARTS
+from ...support.checks import Flags, Integers
+from ...support.errors import InvalidInput
+from ...support.files import FORMULA_STARTS
 from ..options import Where
 
 NO_NAME = "(unnamed)"

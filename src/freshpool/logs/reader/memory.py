@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from ...model import checks
-from ...model.errors import InvalidInput
+from ...support import checks
+from ...support.errors import InvalidInput
 from .sheet import FrameSheet, Sheet, no_rows, numbered
 
 

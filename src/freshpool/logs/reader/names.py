@@ -3,9 +3,9 @@
 import re
 from collections.abc import Mapping, Sequence
 
-from ...model import checks
-from ...model.errors import InvalidInput
 from ...model.units import SECONDS_IN
+from ...support import checks
+from ...support.errors import InvalidInput
 from ..options import ROLES, TIME_ROLES
 
 _PLAIN_NAMES = {

@@ -8,8 +8,8 @@ from typing import Any
 
 import polars as pl
 
-from ...model import checks
-from ...model.errors import InvalidInput
+from ...support import checks
+from ...support.errors import InvalidInput
 from ..options import Options
 from .content import Content
 from .delimited import DelimitedSheet

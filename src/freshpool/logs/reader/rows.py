@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import polars as pl
 
-from ...model.checks import Flags, Floats, Integers
-from ...model.compiled import compiled
-from ...model.errors import InvalidInput
+from ...support.checks import Flags, Floats, Integers
+from ...support.compiling import compiled
+from ...support.errors import InvalidInput
 from .clocks import sample_of
 from .header import COMMENT_STARTS
 from .sheet import Sheet

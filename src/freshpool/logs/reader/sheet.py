@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from ...model.errors import InvalidInput
+from ...support.errors import InvalidInput
 
 MISSING = (
     "",

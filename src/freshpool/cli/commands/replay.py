@@ -1,0 +1,76 @@
+"""`freshpool replay`."""
+
+from typing import Annotated
+
+from typer import Exit
+
+from ...display.answers.measured import SECONDS
+from ...display.answers.replayed import replay_answer, replay_figures
+from ...logs.replaying import Replay, Traffic, rules_for
+from ...model.policies import PREEMPTIONS
+from ...scenario.scenario import read_policies, read_servers
+from ...support import checks
+from ...support.progress import Progress
+from ..flags.groups import flag
+from ..flags.log import LogFlags, ScenarioFile
+from ..flags.output import Output
+from ..flags.pool import Deadlines, Discarding, Policies, Preempt
+from ..flags.ranges import read_values
+from ..flags.run import Seed
+from ..flags.target import Epsilons, Peak
+from ..status import Status
+
+EXAMPLE = "freshpool replay run.csv --servers 1..8 --deadline 200ms --epsilon 1%"
+
+
+def replay(
+    flags: LogFlags,
+    output: Output,
+    servers: Annotated[
+        str | None, flag("N", "A size, a list such as 2,4,inf, or a range such as 1..8.")
+    ] = None,
+    policy: Policies = None,
+    preempt: Preempt = None,
+    discard_obsolete: Discarding = None,
+    deadline: Deadlines = None,
+    epsilon: Epsilons = None,
+    peak: Peak = False,
+    seed: Seed = 1,
+    scenario: ScenarioFile = None,
+) -> None:
+    """Run a log's own traffic through other pools.
+
+    With --deadline and --epsilon, the exit status is 1 if none of them meets the target.
+    """
+    log, settings, deadlines, epsilons = flags.read(
+        deadline, epsilon, scenario,
+        servers=servers, policy=policy, preempt=preempt, discard_obsolete=discard_obsolete,
+    )  # fmt: skip
+    rules = settings.pool
+    whom = checks.one_of("preempt", rules.get("preempt", "own"), PREEMPTIONS)
+    ranked = [
+        name for name in dict.fromkeys([*settings.names, *log.sources]) if name in log.sources
+    ]
+    pools = [
+        rules_for(
+            ranked,
+            None,
+            servers=size,
+            policy=name,
+            preempt=whom,
+            discard_obsolete=rules.get("discard_obsolete"),
+        )
+        for name in read_policies(rules.get("policy", []), whom)
+        for size in read_values("servers", str(rules.get("servers", "inf")), read_servers)
+    ]
+    traffic, figures = Traffic(log, seed), []
+    with Progress("Replaying", len(pools)) as progress:
+        # One at a time, as each replay holds a copy of the log.
+        for pool in pools:
+            last = Replay(traffic, pool)
+            figures.append(replay_figures(last, deadlines, epsilons, peak))
+            progress.advance()
+    answer = replay_answer(figures, last, deadlines, peak)
+    output.emit(answer, SECONDS)
+    if answer.data["meets_target"] is False:
+        raise Exit(Status.CHECK_FAILED)

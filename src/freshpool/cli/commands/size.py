@@ -1,0 +1,35 @@
+"""`freshpool size`."""
+
+from functools import partial
+
+from ...display.answers.plans import servers_answer
+from ...planning.servers import min_servers
+from ...planning.targets import Targets
+from ..flags.approximation import Approximation
+from ..flags.output import Output
+from ..flags.pool import Deadlines, PoolFlags
+from ..flags.target import Epsilons, Peak, plans_of, target_of
+
+EXAMPLE = "freshpool size --rate 100Hz --service-time 80ms --deadline 200ms --epsilon 0.01%"
+
+
+def size(
+    flags: PoolFlags,
+    approximation: Approximation,
+    output: Output,
+    deadline: Deadlines = None,
+    epsilon: Epsilons = None,
+    peak: Peak = False,
+) -> None:
+    """Find the fewest servers that meet a target."""
+    scenario = flags.read(deadline=deadline, epsilon=epsilon)
+    target = target_of(scenario)
+    outcomes = approximation.planned(
+        approximation.of_pools(scenario.pools, resized=True),
+        partial(min_servers, **target, peak=peak),
+        sized=Targets.read(scenario.pool, **target, peak=peak),
+    )
+    for plan in plans_of(outcomes):
+        approximation.check_size(plan)
+    answer = servers_answer(outcomes, scenario._units)
+    output.emit(approximation.declared(answer, scenario._units), scenario._units)

@@ -1,0 +1,229 @@
+"""The answer for a log replayed on one pool or on several."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from ...logs.replaying import Replay
+from ...model.units import counted
+from ...support.table import Table
+from ..answer import Answer
+from ..chart import Chart, Line, Rule, with_unit
+from . import ages
+from .ages import MOST_SOURCES_SHOWN, Figures
+from .measured import (
+    SECONDS,
+    Deadlines,
+    age_cells,
+    all_meet,
+    judged_share,
+    log_data,
+    measured_figures,
+    sawtooth_chart,
+    share_over,
+    stalest,
+)
+from .pools import POLICY_KEY
+
+# The figures of every source in one pool.
+Outcome = list[Figures]
+
+
+def replay_figures(
+    replay: Replay, deadlines: Deadlines, epsilons: Mapping[str, float], peak: bool
+) -> Outcome:
+    return [
+        {"servers": replay.servers, "policy": replay.policy}
+        | measured_figures(replay, source, marks, epsilons.get(source), peak)
+        | {"fates": replay.fates(source)._asdict()}
+        for source, marks in deadlines.items()
+    ]
+
+
+def replay_answer(
+    outcomes: Sequence[Outcome], last: Replay, deadlines: Deadlines, peak: bool
+) -> Answer:
+    measure = "peak_aoi" if peak else "aoi"
+    outcomes = sorted(outcomes, key=lambda outcome: outcome[0]["servers"])
+    worst = [
+        next((each for each in outcome if each["aoi"] is None), stalest(outcome, measure))
+        | {"meets_target": all_meet(outcome)}
+        for outcome in outcomes
+    ]
+    verdicts = [each["meets_target"] for each in worst if each["meets_target"] is not None]
+    notes = [POLICY_KEY, *last.log.notes]
+    if len(deadlines) > 1:
+        notes.insert(0, "Each row shows the pool's stalest source; --json and --csv have all.")
+    if last.drawn:
+        notes.append(
+            f"{last.drawn:,} rows had no duration, and drew one of their source's with seed "
+            f"{last.seed}."
+        )
+    everything = [each for outcome in outcomes for each in outcome]
+    return Answer(
+        headline=_headline(worst, measure),
+        tables=[_table(worst, measure, len(deadlines) > 1)],
+        data={
+            "log": log_data(last),
+            "drawn": last.drawn,
+            "seed": last.seed,
+            "results": everything,
+            "meets_target": any(verdicts) if verdicts else None,
+        },
+        charts=lambda: _charts(worst, last, deadlines, measure),
+        records=lambda: _records(everything),
+        notes=notes,
+        warnings=[*last.log.warnings, *last._departures, *_starvation(everything)],
+    )
+
+
+def _starvation(figures: Sequence[Figures]) -> Iterator[str]:
+    """The first pool's warnings in full, and a count of the other pools that have some."""
+    pools: dict[str, list[str]] = {}
+    for each in figures:
+        if each["warnings"]:
+            pools.setdefault(_pool_name(each), []).extend(each["warnings"])
+    # A pool that is passed in spite of a silence is the one to hear about.
+    passed = [_pool_name(each) for each in figures if each["warnings"] and each["meets_target"]]
+    for name in [*passed, *pools][:1]:
+        yield from (f"On {name}: {text}" for text in pools.pop(name)[:MOST_SOURCES_SHOWN])
+    if pools:
+        yield f"There is such a silence in {counted(len(pools), 'other pool')}; --json has all."
+
+
+def _pool_name(figures: Figures) -> str:
+    return f"{counted(figures['servers'], 'server')} under {figures['policy']}"
+
+
+def _mean(figures: Figures, measure: str) -> float:
+    return figures[measure]["mean"] if figures[measure] else math.inf
+
+
+def _headline(worst: Sequence[Figures], measure: str) -> str:
+    meeting = [each for each in worst if each["meets_target"]]
+    if meeting:
+        best = min(meeting, key=lambda each: (each["servers"], judged_share(each) or 0))
+    else:
+        best = min(worst, key=lambda each: _mean(each, measure))
+    pool = _pool_name(best)
+    if meeting:
+        return f"This traffic would have met the target on {pool}."
+    if best["aoi"] is None:
+        return "In none of these pools would every source have had an age."
+    missed = "None of these pools meets the target. " * (best["meets_target"] is False)
+    return (
+        f"{missed}On {pool} the mean {ages.MEASURES[measure].lower()} would have been "
+        f"{SECONDS.time(_mean(best, measure))}{', the least of these pools' * (len(worst) > 1)}."
+    )
+
+
+def _table(worst: Sequence[Figures], measure: str, several: bool) -> Table:
+    has_shares = any(share_over(each) is not None for each in worst)
+    has_target = worst[0]["meets_target"] is not None
+    rows = [
+        [
+            f"{each['servers']:,}",
+            each["policy"],
+            *[each["source"]] * several,
+            *age_cells(each, measure),
+        ]
+        + [ages.percent(judged_share(each))] * has_shares
+        + [ages.percent(each["fates"][fate]) for fate in ("blocked", "preempted")]
+        + ["met" if each["meets_target"] else "missed"] * has_target
+        for each in worst
+    ]
+    header = [
+        "servers",
+        "policy",
+        *["source"] * several,
+        f"mean {ages.MEASURES[measure].lower()}",
+        "99 %",
+    ]
+    return Table(
+        "",
+        [*header, *["too old"] * has_shares, "blocked", "preempted", *["target"] * has_target],
+        rows,
+    )
+
+
+def _charts(
+    worst: Sequence[Figures], last: Replay, deadlines: Deadlines, measure: str
+) -> list[Chart]:
+    finite = [each for each in worst if each["servers"] < math.inf and each[measure]]
+    name = ages.MEASURES[measure].lower()
+    if len({each["servers"] for each in finite}) < 2:
+        return _one_size(worst, last, deadlines, measure)
+
+    def lines(value: Any) -> list[Line]:
+        policies = dict.fromkeys(each["policy"] for each in finite)
+        groups = {
+            policy: [each for each in finite if each["policy"] == policy] for policy in policies
+        }
+        return [
+            Line(policy, [each["servers"] for each in group], list(map(value, group)), marked=True)
+            for policy, group in groups.items()
+        ]
+
+    size, unit = SECONDS.time_scale(max(_mean(each, measure) for each in finite))
+    means = lines(lambda each: _mean(each, measure) / size)
+    charts = [
+        Chart("Mean by pool size", "servers", with_unit(f"mean {name}", unit), means, whole_x=True)
+    ]
+    if any(map(judged_share, finite)):
+        rules = [
+            Rule("target", y=epsilon) for epsilon in {each["epsilon"] for each in finite} - {None}
+        ]
+        shares = lines(lambda each: judged_share(each) or 0)
+        charts.append(
+            Chart(
+                "Violation by pool size"
+                + " (0 is not drawn)" * (not all(map(judged_share, finite))),
+                "servers",
+                f"P({name} > deadline)",
+                shares,
+                rules,
+                log_y=True,
+                whole_x=True,
+            )
+        )
+    return charts
+
+
+def _one_size(
+    worst: Sequence[Figures], last: Replay, deadlines: Deadlines, measure: str
+) -> list[Chart]:
+    laws = [(each, each[measure]) for each in worst if each[measure]]
+    size, unit = SECONDS.time_scale(max((law["quantiles"]["0.99"] for _, law in laws), default=1))
+    bars = [
+        Line(
+            f"{each['policy']} on {each['servers']}",
+            range(3),
+            [value / size for value in (law["mean"], *map(law["quantiles"].get, ("0.9", "0.99")))],
+        )
+        for each, law in laws
+    ]
+    charts = [
+        Chart(
+            ages.MEASURES[measure],
+            "",
+            with_unit("age", unit),
+            bars,
+            x_names=["mean", "90 %", "99 %"],
+        )
+    ]
+    for source in [name for name in deadlines if last.has_age(name)][:1]:
+        teeth = sawtooth_chart(last, source, deadlines[source])
+        charts.append(teeth._replace(title=f"{teeth.title}, under {last.policy}"))
+    return charts
+
+
+def _records(figures: Sequence[Figures]) -> Iterator[dict[str, Any]]:
+    for each in figures:
+        row = {key: each[key] for key in ("servers", "policy", "source")}
+        for measure in ages.MEASURES:
+            law = each[measure]
+            row[f"{measure}_mean"], row[f"{measure}_p99"] = (
+                (law["mean"], law["quantiles"]["0.99"]) if law else (None, None)
+            )
+            row[f"{measure}_violation"] = share_over(each, measure)
+        yield row | each["fates"] | {"violation": each["violation"]}

@@ -1,0 +1,87 @@
+"""The table of a sweep, in brief and as a chart."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...model.units import Units, counted, number
+from ...support import checks
+from ...support.table import MOST_ROWS, Table
+from ..answer import Answer
+from ..chart import Chart, Line, with_unit
+
+if TYPE_CHECKING:
+    import polars as pl
+
+
+def _axes(table: "pl.DataFrame") -> list[str]:
+    """The grid's columns, and the source if there are several."""
+    return table.columns[: table.columns.index("source") + (table["source"].n_unique() > 1)]
+
+
+def _text(value: Any) -> str:
+    return number(value, 6) if isinstance(value, float) else str(value)
+
+
+def sweep_chart(
+    table: "pl.DataFrame", units: Units, x: str | None = None, y: str | None = None
+) -> Chart:
+    axes = _axes(table)
+    x = x or next((axis for axis in axes if table[axis].dtype.is_numeric()), axes[0])
+    y = y or ("aoi_violation" if "aoi_violation" in table.columns else "aoi_mean")
+    for column in {x, y} - set(table.columns):
+        raise checks.unknown("column", column, table.columns)
+    is_chance = "violation" in y
+    is_time = not is_chance and ("aoi" in y or y == "mean_cycle")
+    size, unit = (
+        units.time_scale(float(np.nanmax([0, *table[y].to_numpy()]))) if is_time else (1, "")
+    )
+    names = (
+        []
+        if table[x].dtype.is_numeric()
+        else [str(value) for value in table[x].unique(maintain_order=True)]
+    )
+    others = [axis for axis in axes if axis != x and table[axis].n_unique() > 1]
+    lines = []
+    for part in table.partition_by(others) if others else [table]:
+        part = part if names else part.sort(x)
+        label = ", ".join(
+            _text(part[axis][0]) if axis == "policy" else f"{axis} {_text(part[axis][0])}"
+            for axis in others
+        )
+        places = [names.index(str(value)) for value in part[x]] if names else part[x].to_numpy()
+        lines.append(Line(label, places, part[y].to_numpy() / size, part.height <= 40))
+    finite = [] if names else [value for value in table[x] if 0 < value < np.inf]
+    return Chart(
+        "", with_unit(x, "Hz" if units.seconds and "rate" in x else ""), with_unit(y, unit), lines,
+        log_x=bool(finite) and max(finite) > 50 * min(finite) and x != "servers",
+        log_y=is_chance, whole_x=x == "servers", x_names=names,
+    )  # fmt: skip
+
+
+def sweep_answer(table: "pl.DataFrame", peak: bool, units: Units) -> Answer:
+    axes, measure = _axes(table), "peak_aoi" if peak else "aoi"
+    writers: dict[str, Any] = {f"{measure}_mean": units.time, f"{measure}_p99": units.time}
+    if "deadline" in table.columns:
+        writers[f"{measure}_violation"] = number
+    rows = [
+        [
+            *(_text(row[axis]) for axis in axes),
+            *(write(row[name]) for name, write in writers.items()),
+        ]
+        for row in table.head(MOST_ROWS).iter_rows(named=True)
+    ]
+    failed = table["error"].drop_nulls()
+    doubts = table["warning"].drop_nulls() if "warning" in table.columns else failed.clear()
+    reasons = [*failed.unique(maintain_order=True), *doubts.unique(maintain_order=True)]
+    drawn = f"{measure}_violation" if "deadline" in table.columns else f"{measure}_mean"
+    return Answer(
+        headline=f"The sweep has {counted(table.height, 'row')}"
+        + (f", of which {len(failed):,} failed." if len(failed) else "."),
+        tables=[Table("", [*axes, *writers], rows)],
+        data={"results": table.to_dicts()},
+        charts=lambda: [sweep_chart(table, units, y=drawn)],
+        records=lambda: table.iter_rows(named=True),
+        notes=["--out, --csv and --json have every row and column."],
+        warnings=reasons[:5],
+    )

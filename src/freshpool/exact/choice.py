@@ -1,0 +1,61 @@
+"""The one place that picks the family for a pool."""
+
+import math
+
+from ..model.pool import Pool
+from ..model.scope import Traits, traits_of
+from ..support import checks
+from ..support.errors import NotSolvable
+from . import erlang_loss
+from .enumerated.family import EnumeratedFamily
+from .family import Family, refusal
+from .periodic.arrival_chain import ArrivalChain
+from .periodic.never_full import NeverFull, RoomyPeriodic, most_busy
+from .periodic.product import PeriodicProduct
+from .service_curves.roomy import Roomy, RoomyErlangLoss
+from .service_curves.unlimited import Unlimited
+
+# The first that takes a pool, and finds it within its limits, solves it.
+FAMILIES: tuple[type[Family], ...] = (
+    RoomyErlangLoss,
+    *erlang_loss.FAMILIES,
+    Unlimited,
+    EnumeratedFamily,
+    Roomy,
+    NeverFull,
+    PeriodicProduct,
+    ArrivalChain,
+    RoomyPeriodic,
+)
+
+
+def family_of(pool: Pool) -> Family:
+    traits, refusals = traits_of(pool), []
+    for family in FAMILIES:
+        if family.takes(pool, traits):
+            try:
+                return family(pool)
+            except NotSolvable as error:
+                refusals.append(error)
+    raise refusals[0] if refusals else refusal(_why_none_takes(pool, traits))
+
+
+def _why_none_takes(pool: Pool, traits: Traits) -> str:
+    objections = [set(scope.objections(traits)) for each in FAMILIES for scope in each.scopes]
+    if traits["arrivals"] == "renewal":
+        return "only Poisson and periodic sources are solved"
+    if unknown := set.intersection(*objections):
+        return f"no exact method knows this value of {checks.listed(sorted(unknown))}"
+    if traits["arrivals"] == "poisson":
+        return (
+            "Poisson sources on a finite pool are solved only for phase-type service, which "
+            "freshpool.fit_phase_type(law), or --approximate, gives as an approximation"
+        )
+    needed = most_busy(pool)
+    enough = "unlimited servers" if needed == math.inf else f"{needed:,.0f} servers or more"
+    if traits["sources"] == "several":
+        return f"several periodic sources are solved only with {enough}"
+    return (
+        f"a periodic source under {pool.policy} is solved only for exponential service without "
+        f"discarding; under PS, or with {enough}, this service law is"
+    )

@@ -1,0 +1,38 @@
+"""Phase-type service under NP and PR. Neither looks at the order of updates, so counts suffice.
+
+Arrivals are seated as in `counted_states`. With n updates of some group in phase p:
+
+| Event                                | Rate       | Goes to                 |
+|--------------------------------------|------------|-------------------------|
+| one of them moves on to phase q      | n T[p, q]  | p one fewer, q one more |
+| one completes, and is not fresh      | n exit[p]  | p one fewer             |
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import ClassVar
+
+from ...markov.sparse.exploration import States
+from ...model.scope import Scope
+from .counted_states import CountedStates, shifted
+from .state_space import FRESH, POISSON, Move
+
+
+class PhaseCounts(CountedStates):
+    scopes: ClassVar[Sequence[Scope]] = (POISSON.but(policy=("NP", "PR")),)
+    description = "phase-type service under NP or PR"
+
+    def serve(self, states: States) -> Iterator[Move]:
+        row, column = states.nonzero()
+        count, phase = states[row, column], column % self.phases
+
+        n, new_phase, rate = self.phase_changes(phase)
+        left = shifted(states[row[n]], column[n], -1)
+        yield Move(row[n], count[n] * rate, shifted(left, column[n] - phase[n] + new_phase, +1))
+
+        n = ((self.exit_rates[phase] > 0) & (column // self.phases != FRESH)).nonzero()[0]
+        rate = count[n] * self.exit_rates[phase[n]]
+        yield Move(row[n], rate, shifted(states[row[n]], column[n], -1))
+
+    def count_jumps(self) -> float:
+        occupied = 1 / (1 / self.servers + 1 / self.width)
+        return self.arrival_jumps() + occupied * (1 + self.changes_per_phase)

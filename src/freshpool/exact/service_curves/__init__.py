@@ -1,0 +1,1 @@
+"""Formulas in the service law's cdf, and the pools with unlimited servers that they solve."""

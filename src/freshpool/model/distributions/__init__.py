@@ -1,0 +1,1 @@
+"""The interface of an age distribution, and what exact and observed ones share."""

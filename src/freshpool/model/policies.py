@@ -1,0 +1,16 @@
+"""What an arrival at a full pool does."""
+
+from enum import Enum
+
+
+class Victim(Enum):
+    """Which of the updates that it may replace an arrival does replace."""
+
+    NOBODY = "blocks"
+    RANDOM = "preempts at random"
+    STALEST = "preempts the stalest"
+
+
+VICTIMS = {"NP": Victim.NOBODY, "PR": Victim.RANDOM, "PS": Victim.STALEST}
+POLICIES = tuple(VICTIMS)
+PREEMPTIONS = ("own", "any", "priority")

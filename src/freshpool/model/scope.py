@@ -1,0 +1,69 @@
+"""Which pools a method accepts. Whatever it does not name, it refuses.
+
+So a new policy or field of `Pool` is refused everywhere, until a method says that it knows it.
+"""
+
+import dataclasses
+import math
+from typing import Any
+
+from .pool import Pool
+
+Traits = dict[str, Any]
+
+EITHER = (False, True)
+ANY_SOURCES = ("one", "several")
+ANY_SERVERS = ("finite", "unlimited")
+PHASE_TYPE = ("exponential", "phase-type")
+ANY_SERVICE = (*PHASE_TYPE, "general")
+# Spelt out, so that they do not grow when a policy is added.
+KNOWN_POLICIES = {"policy": ("NP", "PR", "PS"), "preempt": ("own", "any", "priority")}
+_ONLY_DEFAULT = (False,)
+
+
+def traits_of(pool: Pool) -> Traits:
+    """What methods tell apart. For most fields, that is whether they differ from their default."""
+    several = len(pool.rates) > 1
+    traits: Traits = {
+        "sources": "several" if several else "one",
+        "servers": "unlimited" if pool.servers == math.inf else "finite",
+        "arrivals": pool.arrival_kind,
+        "service": _service_kind(pool),
+        "policy": pool.policy,
+        "preempt": pool.preempt if several else "own",
+    }
+    for field in dataclasses.fields(pool):
+        if field.name not in traits and field.name not in ("arrival_rate", "service_rate"):
+            traits[field.name] = getattr(pool, field.name) != field.default
+    return traits
+
+
+def _service_kind(pool: Pool) -> str:
+    law = pool.service_law
+    if law.exponential_rate:
+        return "exponential"
+    return "phase-type" if law.as_phase_type() else "general"
+
+
+class Scope:
+    """Each argument gives a trait's accepted value, or a tuple of them."""
+
+    def __init__(self, **accepted: Any) -> None:
+        self.accepted = {
+            name: values if isinstance(values, tuple) else (values,)
+            for name, values in accepted.items()
+        }
+
+    def but(self, **accepted: Any) -> "Scope":
+        return Scope(**self.accepted | accepted)
+
+    def objections(self, traits: Traits) -> list[str]:
+        """The names of the traits that are not accepted."""
+        return [
+            name
+            for name, value in traits.items()
+            if value not in self.accepted.get(name, _ONLY_DEFAULT)
+        ]
+
+    def accepts(self, traits: Traits) -> bool:
+        return not self.objections(traits)

@@ -1,0 +1,1 @@
+"""The best split of a pool's total rate among its sources."""

@@ -1,0 +1,1 @@
+"""A grid of pools, solved or simulated into one table."""

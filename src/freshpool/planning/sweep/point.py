@@ -1,0 +1,132 @@
+"""One point of a sweep: from field values to a pool, and from the pool to its rows."""
+
+import contextlib
+import dataclasses
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...exact.solution import solve
+from ...model.laws import SciPyLaw
+from ...model.pool import Pool
+from ...model.result import Fates, PoolResult, source_index
+from ...simulation.simulate import simulate
+from ...support import checks
+from ...support.errors import FreshpoolError, NotSolvable
+from ...support.progress import Stop
+from .fingerprint import law_fingerprint
+
+Row = dict[str, Any]
+AXES = (*(field.name for field in dataclasses.fields(Pool)), "total_rate")
+ONE_RATE = "arrival_rate."
+_MEASURES = ("aoi", "peak_aoi")
+
+
+class Task(NamedTuple):
+    """What to compute at every point. `updates` is None for exact answers."""
+
+    deadline: float | Mapping[str, float] | None
+    updates: int | None
+    seed: int
+
+    def figures(self) -> list[str]:
+        """The names of the numeric columns."""
+        spans = ["", "_low", "_high"] if self.updates else [""]
+        names = [*(f"mean{end}" for end in spans), "std", "median", "p99"]
+        if self.deadline is not None:
+            names += [f"violation{end}" for end in spans]
+        columns = [f"{measure}_{name}" for measure in _MEASURES for name in names]
+        return ["deadline"] * (self.deadline is not None) + columns + ["mean_cycle", *Fates._fields]
+
+
+def pool_at(base: Pool, point: Mapping[str, Any]) -> Pool:
+    pool = base.replace(**{axis: value for axis, value in point.items() if axis in AXES[:-1]})
+    rates = list(pool.rates)
+    for axis, value in point.items():
+        if axis.startswith(ONE_RATE):
+            rates[source_index(pool.sources, axis.removeprefix(ONE_RATE))] = value
+            pool = pool.with_rates(rates)
+    if "total_rate" in point:
+        factor = checks.positive("total_rate", point["total_rate"])
+        pool = pool.with_rates([rate / sum(rates) * factor for rate in rates])
+    return pool
+
+
+def failure(error: BaseException) -> str:
+    return str(error) if isinstance(error, FreshpoolError) else f"{type(error).__name__}: {error}"
+
+
+def failed_rows(pool: Pool, reason: str) -> list[Row]:
+    return [{"source": source, "error": reason} for source in pool.sources]
+
+
+def attempt(
+    compute: Callable[[Pool, Task], list[Row]], stop: Stop, pool: Pool, task: Task
+) -> list[Row] | str:
+    """The rows, or why the point itself broke. What is raised is the fault of the machine."""
+    try:
+        with stop.heeded():
+            return compute(pool, task)
+    except (ImportError, MemoryError, OSError):
+        raise
+    except Exception as error:
+        return failure(error)
+
+
+def rows_at(pool: Pool, task: Task) -> list[Row]:
+    """A row for each source. What cannot be answered is a row with its reason."""
+    deadlines = {
+        source: task.deadline.get(source) if isinstance(task.deadline, Mapping) else task.deadline
+        for source in pool.sources
+    }
+    result: PoolResult
+    try:
+        if task.updates is None:
+            result = solve(pool)
+        else:
+            named = [x for x in deadlines.values() if x is not None]
+            result = simulate(pool, task.updates, task.seed, deadlines=named, workers=1)
+            if result.interrupted:
+                raise KeyboardInterrupt
+    except FreshpoolError as error:
+        return failed_rows(pool, failure(error))
+    return [_row(result, source, deadline) for source, deadline in deadlines.items()]
+
+
+def _row(result: PoolResult, source: str, deadline: float | None) -> Row:
+    row: Row = {"deadline": deadline}
+    try:
+        for measure in _MEASURES:
+            law = getattr(result, measure)(source)
+            figures = {"mean": law.mean(), "std": law.std()}
+            figures["median"], figures["p99"] = law.ppf([0.5, 0.99])
+            is_estimate = hasattr(law, "mean_interval")
+            if is_estimate:
+                figures["mean_low"], figures["mean_high"] = law.mean_interval()
+            if deadline is not None:
+                figures["violation"] = law.sf(deadline)
+            if deadline is not None and is_estimate:
+                figures["violation_low"], figures["violation_high"] = law.sf_interval(deadline)
+            row |= {f"{measure}_{name}": float(value) for name, value in figures.items()}
+        row["mean_cycle"] = result.mean_cycle(source)
+        with contextlib.suppress(NotSolvable):  # Some pools have exact ages but not exact fates.
+            row |= result.fates(source)._asdict()
+    except FreshpoolError as error:
+        return {"source": source, "error": failure(error)}
+    return {"source": source, "warning": " ".join(getattr(result, "warnings", ())) or None} | row
+
+
+def label(value: Any) -> Any:
+    """A grid value as a table cell."""
+    if isinstance(value, np.generic):
+        return value.item()
+    if value is None or isinstance(value, str | bool | int | float):
+        return value
+    if hasattr(value, "support"):
+        family = getattr(value, "dist", value)
+        # Only SciPy's named families, and its newer laws, have a repr that tells them apart.
+        if hasattr(family, "shapes") and (family is value or family.name == "Distribution"):
+            return f"<{type(family).__name__} {law_fingerprint(value)[:8]}>"
+        return repr(SciPyLaw(value))
+    return repr(value.tolist() if isinstance(value, np.ndarray) else value)

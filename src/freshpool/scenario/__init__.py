@@ -1,0 +1,1 @@
+"""A pool with its targets, as flags or a file give them."""

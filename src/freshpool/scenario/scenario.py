@@ -1,0 +1,193 @@
+"""A scenario: a pool, with weights, targets and bounds for its sources."""
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+from functools import partial
+from typing import Any
+
+from ..model.laws.notation import read_law
+from ..model.policies import POLICIES, PREEMPTIONS, VICTIMS, Victim
+from ..model.pool import Pool
+from ..model.result import source_index
+from ..model.units import Quantities, Units
+from ..support import checks
+from ..support.errors import InvalidInput
+from ..support.files import PathLike
+from .reading import SERVICE_KEYS, Settings, read_settings
+
+
+def read_number(written: Any, field: str = "a number") -> Any:
+    """A plain number or a percentage. Anything else is passed on, for a check to refuse."""
+    if not isinstance(written, str):
+        return written
+    checks.few_digits(field, written)
+    try:
+        value = float(written.strip().removesuffix("%"))
+    except ValueError:
+        return written
+    if math.isinf(value) and "inf" not in written.lower():
+        raise InvalidInput(f"{field} {checks.TOO_LARGE}")
+    return float(Fraction(str(value)) / 100) if "%" in written and math.isfinite(value) else value
+
+
+def read_servers(written: Any) -> float:
+    is_unlimited = isinstance(written, str) and written.strip().lower() == "unlimited"
+    value = math.inf if is_unlimited else read_number(written, "servers")
+    if checks.is_number(value) and value % 1 == 0:
+        value = int(value)
+    return value if value == math.inf else checks.whole("servers", value)
+
+
+def read_arrivals(written: Any) -> Any:
+    is_kind = isinstance(written, str) and written.strip().lower() in ("poisson", "periodic")
+    return written if is_kind else read_law("arrivals", written, None)
+
+
+def read_policies(written: Any, preempt: str) -> list[str]:
+    """Those named, or else all that can preempt in this way."""
+    listed = written if isinstance(written, list) else [written]
+    named = [
+        checks.one_of("policy", part, POLICIES) for each in listed for part in str(each).split(",")
+    ]
+    return list(dict.fromkeys(named)) or [
+        name for name in POLICIES if VICTIMS[name] is not Victim.NOBODY or preempt == "own"
+    ]
+
+
+def read_epsilon(written: Any) -> float:
+    return checks.fraction("epsilon", read_number(written, "epsilon"))
+
+
+class Scenario:
+    """What a scenario file says. Times with units are in seconds, and rates in hertz.
+
+    The mappings are by source name, and fit the planning functions' arguments of the same names.
+
+    Attributes:
+        pools: One for each policy named, or for each that applies if none is.
+        pool: The first of them.
+        weights: Or None if there are none; likewise `epsilon`, `min_rates` and `max_rates`.
+    """
+
+    def __init__(self, settings: Settings, rates_needed: bool = True) -> None:
+        self._settings, self._quantities = settings, Quantities()
+        self._without_rate: set[str] = set()
+        self._sources, rates = self._rates(rates_needed)
+        written = settings.pool
+        fields: dict[str, Any] = self._service() | {
+            "arrival_rate": rates,
+            "servers": read_servers(written.get("servers", math.inf)),
+            "arrivals": read_arrivals(written.get("arrivals", "poisson")),
+            "preempt": checks.one_of("preempt", written.get("preempt", "own"), PREEMPTIONS),
+            "discard_obsolete": written.get("discard_obsolete", False),
+        }
+        self._policies_named = bool(written.get("policy"))
+        policies = read_policies(written.get("policy", []), fields["preempt"])
+        self.pools = [Pool(policy=policy, **fields) for policy in policies]
+        self.pool = self.pools[0]
+
+        rate = self._quantities.rate
+        self._deadlines = self._each("deadline", partial(self._quantities.time, "deadline"))
+        self.epsilon = self._single("epsilon", self._each("epsilon", read_epsilon))
+        self.weights = self._single(
+            "weight", self._each("weight", partial(read_number, field="weight"))
+        )
+        self.min_rates = self._single("min_rate", self._each("min_rate", partial(rate, "min_rate")))
+        self.max_rates = self._single("max_rate", self._each("max_rate", partial(rate, "max_rate")))
+
+    @property
+    def deadline(self) -> dict[str, float] | None:
+        """The deadline of each source that has one, or None."""
+        return self._single("deadline", self._deadlines)
+
+    @property
+    def _units(self) -> Units:
+        return Units(self._quantities.has_units)
+
+    def _rates(self, needed: bool) -> tuple[list[str], Any]:
+        given = dict(self._settings.sources.get("rate", {}))
+        unnamed = given.pop(None, [])
+        names = list(dict.fromkeys([*self._settings.names, *map(str, given)]))
+        if not names and not unnamed and not needed:
+            others = self._settings.sources.values()
+            names = list(
+                dict.fromkeys(name for each in others for name in each if name is not None)
+            )
+            unnamed = (
+                []
+                if names
+                else [None] * len(self._settings.sources.get("weight", {}).get(None, [1]))
+            )
+        if not names and not unnamed:
+            raise InvalidInput(
+                "there are no sources: give a rate, as in --rate 16 or --rate camera=30Hz"
+            )
+        if any(len(values) != 1 for values in given.values()):
+            raise InvalidInput("a source is given a rate twice: give each source its own name")
+
+        def read(written: Any, name: str) -> float:
+            if written is None and needed:
+                raise InvalidInput(f"source {name!r} has no rate: give it one")
+            if written is None:
+                self._without_rate.add(name)
+            return 1.0 if written is None else self._quantities.rate("rate", written)
+
+        if not names:
+            rates = [read(written, str(n)) for n, written in enumerate(unnamed)]
+            return list(map(str, range(len(rates)))), rates if len(rates) > 1 else rates[0]
+        lacking = [name for name in names if name not in given]
+        if unnamed and (not lacking or len(unnamed) not in (1, len(lacking))):
+            raise InvalidInput("some rates have names and some do not: name all, as in camera=30Hz")
+        written = dict(zip(lacking, (unnamed or [None]) * len(lacking), strict=False))
+        return names, {
+            name: read(given[name][0] if name in given else written[name], name) for name in names
+        }
+
+    def _service(self) -> dict[str, Any]:
+        given = {
+            key: self._settings.pool[key] for key in SERVICE_KEYS if key in self._settings.pool
+        }
+        if len(given) > 1:
+            raise InvalidInput(
+                "give only one of the service rate, the service time and the service law"
+            )
+        if "service_rate" in given:
+            return {"service_rate": self._quantities.rate("service rate", given["service_rate"])}
+        if "service_time" in given:
+            return {
+                "service_rate": 1 / self._quantities.time("service time", given["service_time"])
+            }
+        return {key: read_law(key, value, self._quantities) for key, value in given.items()}
+
+    def _each(self, key: str, read: Callable[[Any], float]) -> dict[str, list[float]]:
+        """Each source's values: those under its name, or else those for all."""
+        given = {
+            name: list(map(read, values))
+            for name, values in self._settings.sources.get(key, {}).items()
+        }
+        for name in given.keys() - {None, *self._sources}:
+            source_index(self._sources, name)
+        for_all = given.get(None, [])
+        if key != "deadline" and len(for_all) == len(self._sources):
+            return {
+                name: given.get(name, [value])
+                for name, value in zip(self._sources, for_all, strict=True)
+            }
+        return {name: given.get(name, for_all) for name in self._sources}
+
+    @staticmethod
+    def _single(key: str, values: dict[str, list[float]]) -> dict[str, float] | None:
+        if any(len(each) > 1 for each in values.values()):
+            raise InvalidInput(
+                f"give each source one {key}: one for all, or by name as in NAME=VALUE"
+            )
+        return {name: each[0] for name, each in values.items() if each} or None
+
+    def __repr__(self) -> str:
+        return f"<Scenario: {self.pool!r}>"
+
+
+def read_scenario(path: PathLike) -> Scenario:
+    """Read a scenario file."""
+    return Scenario(read_settings(path))

@@ -1,0 +1,1 @@
+"""What knows nothing of ages: checks, errors, files, progress, threads, compiling, quadrature."""
