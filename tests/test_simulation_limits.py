@@ -109,8 +109,8 @@ def test_refusals(fields, deadlines, message):
 def test_the_kernels_run_as_plain_python():
     script = """if True:
         import freshpool as fp
-        from freshpool.simulation import runner
-        runner.BATCHES = 2
+        from freshpool.simulation import replicator
+        replicator.BATCHES = 2
         for rules in [
             {"policy": "NP", "arrivals": "periodic", "service": fp.hyperexponential([1], [2])},
             {"policy": "PS", "preempt": "any", "discard_obsolete": True},

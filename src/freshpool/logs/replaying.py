@@ -9,9 +9,9 @@ import numpy as np
 
 from ..model.pool import Pool, require_pool
 from ..model.result import Fates, Source, source_index
-from ..simulation.event_loop import BLOCKED, PREEMPTED, Ledger
-from ..simulation.servers import Servers
+from ..simulation.servers import Servers, require_simulated
 from ..simulation.simulate import seed_from
+from ..simulation.state import BLOCKED, PREEMPTED, Arrivals, Ledger
 from ..support import checks
 from ..support.checks import Floats
 from ..support.errors import InvalidInput
@@ -53,9 +53,8 @@ class Replay(Measurement):
         ledger = Ledger(0, np.zeros(len(log), dtype=np.int8), np.zeros(len(log)))
         ranks = np.array([rules.sources.index(name) for name in log.sources], dtype=np.uint32)
         servers, times = Servers(rules), log._generated - log._generated[0]
-        servers.run(
-            times, ranks[log._source], log._finished - log._generated, traffic.picks, 0, ledger
-        )
+        services = log._finished - log._generated
+        servers.run(Arrivals(times, ranks[log._source], services, traffic.picks), 0, ledger)
         servers.drain(ledger)
         self._lost = [
             np.bincount(log._source, ledger.fate == fate, count) for fate in (BLOCKED, PREEMPTED)
@@ -161,13 +160,14 @@ def rules_for(sources: Sequence[str], pool: Pool | None, **changes: Any) -> Pool
     """A pool with the log's sources: those that `pool` names first, in its order of rank."""
     fields, ranked = {}, []
     if pool is not None:
-        fields = {name: getattr(require_pool(pool), name) for name in _RULES}
+        require_simulated(require_pool(pool))
+        fields = {name: getattr(pool, name) for name in _RULES}
         ranked = [name for name in pool.sources if name in sources]
     fields |= {name: value for name, value in changes.items() if value is not None}
     if pool is not None and fields["preempt"] == "priority":
         for name in set(pool.sources) - set(ranked):
             raise checks.unknown("source", name, sources)
-    return Pool(arrival_rate=dict.fromkeys([*ranked, *sources], 1.0), **fields)
+    return require_simulated(Pool(arrival_rate=dict.fromkeys([*ranked, *sources], 1.0), **fields))
 
 
 def replay(

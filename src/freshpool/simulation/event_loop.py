@@ -1,178 +1,101 @@
-"""What happens to each update: the rules of the pool, applied to real time stamps."""
+"""What happens to each update: the rules of the pool, applied to real time stamps.
+
+Instants within `slack` of each other are one. Completions then come before arrivals, and of a
+source's deliveries only the freshest counts.
+"""
 
 import math
-from typing import NamedTuple
 
-import numpy as np
-
-from ..support.checks import Floats, Integers
-from ..support.compiling import allocation_free
-from .structures import NEWER, NOBODY, ring_append, ring_remove, set_due, tree_add, tree_last
-
-BLOCKED, PREEMPTED, OBSOLETE, USEFUL = range(4)
-
-
-class Rules(NamedTuple):
-    servers: int
-    at_random: bool
-    stalest: bool
-    any_source: bool
-    by_priority: bool
-    discards: bool
-
-
-class State(NamedTuple):
-    seats: np.ndarray
-    due: Floats
-    winner: Integers
-    free: Integers  # from place `busy` on, the free seats
-    by_source: Integers  # a ring for each source
-    overall: Integers  # one ring of all
-    members: Integers  # [source, n]: its seats, to pick from at random
-    tree: Integers
-    monitors: np.ndarray
-    fates: Integers  # [source, fate], of counted updates
-
-
-class Teeth(NamedTuple):
-    """Rises of the age: each starts at `low` and lasts for `length`."""
-
-    source: Integers
-    low: Floats
-    length: Floats
-
-
-class Ledger(NamedTuple):
-    """The end of each counted update from row `first` on. Empty when nobody wants it."""
-
-    first: int
-    fate: Integers
-    delivered: Floats
+from ..support.compiling import allocation_free, inlined
+from .seating import needs_more_room, stalest_of, take_seat, vacate, victim_of
+from .state import BLOCKED, NOBODY, OBSOLETE, PREEMPTED, USEFUL, Arrivals, Output, Rules, State
+from .structures import EARLIEST, set_due, tree_count
 
 
 @allocation_free
 def serve(
-    rules: Rules,
-    state: State,
-    busy: int,
-    times: Floats,
-    sources: Integers,
-    services: Floats,
-    picks: Floats,
-    first_row: int,
-    slack: float,
-    origin: float,
-    ledger: Ledger,
-    room: Teeth,
-    teeth: int,
-) -> tuple[int, int, int]:
-    """Run these arrivals. Returns how many were run, the servers busy, and the teeth in `room`.
-
-    It stops early if `state` needs more room. A source past the last only moves the clock.
-    Instants within `slack` are one: completions come first, and of a source's deliveries the
-    freshest counts.
-    """
-    seats, due, winner, free, by_source, overall, members, tree, monitors, fates = state
-    count, leaves = len(monitors), len(tree) // 2
-    keeps_order = rules.discards or (rules.stalest and not rules.any_source)
-    keeps_overall = rules.stalest and rules.any_source
-    keeps_members = rules.at_random and not rules.any_source
-    tooth_source, low, length = room
-    fate_of, delivered_at = ledger.fate, ledger.delivered
-
-    def record(source: int, row: int, fate: int, delivered: float) -> None:
-        if row != NOBODY:
-            fates[source, fate] += 1
-            if len(fate_of) and row >= ledger.first:
-                fate_of[row - ledger.first], delivered_at[row - ledger.first] = (
-                    fate,
-                    origin + delivered,
-                )
-
-    def vacate(seat: int, busy: int) -> int:
-        source = seats[seat]["source"]
-        if keeps_order:
-            ring_remove(by_source, count + seat)
-        if keeps_overall:
-            ring_remove(overall, 1 + seat)
-        if keeps_members:
-            moved = members[source, tree[leaves + source] - 1]
-            members[source, seats[seat]["place"]] = moved
-            seats[moved]["place"] = seats[seat]["place"]
-        if rules.by_priority:
-            tree_add(tree, source, -1)
-        elif keeps_order or keeps_members:
-            tree[leaves + source] -= 1
-        set_due(due, winner, seat, math.inf)
-        free[busy - 1] = seat
-        return busy - 1
-
-    for n in range(len(times)):
-        now, source = times[n], sources[n]
-        while due[1] <= now + slack:
-            time, seat = min(due[1], now), winner[1]
-            update, sender = seats[seat], seats[seat]["source"]
-            monitor = monitors[sender]
-            busy = vacate(seat, busy)
-            if update["generated"] <= monitor["stamp"]:
-                record(sender, update["row"], OBSOLETE, time)
-                continue
-            if time - monitor["since"] <= slack:
-                time = monitor["since"]
-                fates[sender, USEFUL] -= monitor["row"] != NOBODY
-                record(sender, monitor["row"], OBSOLETE, time)
-            elif monitor["since"] > -math.inf:
-                tooth_source[teeth], low[teeth] = sender, monitor["age"]
-                length[teeth] = time - monitor["since"]
-                teeth += 1
-            record(sender, update["row"], USEFUL, time)
-            monitor["stamp"], monitor["age"] = update["generated"], update["service"]
-            monitor["since"], monitor["row"] = time, update["row"]
-            monitor["drops"] += 1
-            while rules.discards and tree[leaves + sender]:
-                oldest = by_source[sender, NEWER] - count
-                if seats[oldest]["generated"] >= monitor["stamp"]:
-                    break
-                record(sender, seats[oldest]["row"], OBSOLETE, math.nan)
-                busy = vacate(oldest, busy)
-        if source == count:
+    rules: Rules, state: State, arrivals: Arrivals, first_row: int, slack: float, output: Output
+) -> int:
+    """Run these arrivals. Returns how many were run: fewer if `state` needs more room."""
+    for n in range(len(arrivals.times)):
+        now, source = arrivals.times[n], arrivals.sources[n]
+        while state.due[EARLIEST] <= now + slack:
+            _complete(rules, state, min(state.due[EARLIEST], now), slack, output)
+        if source == len(state.monitors):
             continue
-        if busy == len(seats) < rules.servers or (
-            keeps_members and tree[leaves + source] == members.shape[1]
-        ):
-            return n, busy, teeth
+        if needs_more_room(rules, state, source):
+            return n
+        _arrive(rules, state, arrivals, n, NOBODY if first_row == NOBODY else first_row + n, output)
+    return len(arrivals.times)
 
-        row = NOBODY if first_row == NOBODY else first_row + n
-        if busy == rules.servers:
-            victim, owner = NOBODY, tree_last(tree) if rules.by_priority else source
-            if rules.any_source:
-                victim = overall[0, NEWER] - 1 if rules.stalest else int(picks[n] * busy)
-            elif owner >= source and tree[leaves + owner] > 0:
-                if rules.stalest:
-                    victim = by_source[owner, NEWER] - count
-                elif rules.at_random:
-                    victim = members[owner, int(picks[n] * tree[leaves + owner])]
-            if victim == NOBODY:
-                record(source, row, BLOCKED, math.nan)
-                continue
-            record(seats[victim]["source"], seats[victim]["row"], PREEMPTED, math.nan)
-            busy = vacate(victim, busy)
 
-        seat = free[busy]
-        update = seats[seat]
-        update["generated"], update["service"] = now, services[n]
-        update["row"], update["source"] = row, source
-        if keeps_order:
-            ring_append(by_source, source, count + seat)
-        if keeps_overall:
-            ring_append(overall, 0, 1 + seat)
-        if keeps_members:
-            update["place"] = tree[leaves + source]
-            members[source, update["place"]] = seat
-        if rules.by_priority:
-            tree_add(tree, source, 1)
-        elif keeps_order or keeps_members:
-            tree[leaves + source] += 1
-        busy += 1
-        set_due(due, winner, seat, now + services[n])
-    return len(times), busy, teeth
+@inlined
+def _arrive(
+    rules: Rules, state: State, arrivals: Arrivals, n: int, row: int, output: Output
+) -> None:
+    source = arrivals.sources[n]
+    if state.counters[0]["busy"] == rules.servers:
+        victim = victim_of(rules, state, source, arrivals.picks[n])
+        if victim == NOBODY:
+            _record(state, output, source, row, BLOCKED, math.nan)
+            return
+        _drop(rules, state, victim, PREEMPTED, output)
+    seat = take_seat(rules, state, source)
+    update = state.seats[seat]
+    update["generated"], update["service"] = arrivals.times[n], arrivals.services[n]
+    update["row"] = row
+    set_due(state.due, state.winner, seat, arrivals.times[n] + arrivals.services[n])
+
+
+@inlined
+def _complete(rules: Rules, state: State, now: float, slack: float, output: Output) -> None:
+    """The earliest completion."""
+    seat = state.winner[EARLIEST]
+    update, source = state.seats[seat], state.seats[seat]["source"]
+    vacate(rules, state, seat)
+    if update["generated"] <= state.monitors[source]["stamp"]:
+        _record(state, output, source, update["row"], OBSOLETE, now)
+        return
+    _deliver(state, seat, now, slack, output)
+    while rules.discards and tree_count(state.held, source):
+        stalest = stalest_of(state, source)
+        if state.seats[stalest]["generated"] >= update["generated"]:
+            break
+        _drop(rules, state, stalest, OBSOLETE, output)
+
+
+@inlined
+def _deliver(state: State, seat: int, now: float, slack: float, output: Output) -> None:
+    """A useful delivery ends one cycle of its source's age, and begins the next."""
+    update, source = state.seats[seat], state.seats[seat]["source"]
+    monitor, counters, cycles = state.monitors[source], state.counters[0], output.cycles
+    if now - monitor["since"] <= slack:
+        # The last delivery was at this same instant, and turns out not to be the freshest.
+        now = monitor["since"]
+        state.fates[source, USEFUL] -= monitor["row"] != NOBODY
+        _record(state, output, source, monitor["row"], OBSOLETE, now)
+    elif monitor["since"] > -math.inf:
+        cycle = counters["cycles"]
+        cycles.source[cycle], cycles.low[cycle] = source, monitor["age"]
+        cycles.length[cycle] = now - monitor["since"]
+        counters["cycles"] += 1
+    _record(state, output, source, update["row"], USEFUL, now)
+    monitor["stamp"], monitor["row"] = update["generated"], update["row"]
+    monitor["since"], monitor["age"] = now, update["service"]
+    monitor["deliveries"] += 1
+
+
+@inlined
+def _drop(rules: Rules, state: State, seat: int, fate: int, output: Output) -> None:
+    _record(state, output, state.seats[seat]["source"], state.seats[seat]["row"], fate, math.nan)
+    vacate(rules, state, seat)
+
+
+@inlined
+def _record(state: State, output: Output, source: int, row: int, fate: int, time: float) -> None:
+    ledger = output.ledger
+    if row != NOBODY:
+        state.fates[source, fate] += 1
+        if len(ledger.fate) and row >= ledger.first:
+            ledger.fate[row - ledger.first] = fate
+            ledger.delivered[row - ledger.first] = output.origin + time

@@ -1,7 +1,7 @@
 """A summary of the sawtooth whose size does not depend on the length of the run.
 
 Bins follow the bits of a double, 1,024 to each doubling, so none is wider than 0.1 % of its age.
-They come in pages of 64, made when first touched. A bin counts the teeth that start in it less
+They come in pages of 64, made when first touched. A bin counts the cycles that start in it less
 those that end in it, sums where in the bin they did, and counts peaks; from these the time spent in
 every bin follows. Each page also keeps these three, as one coarse bin, for each batch. All are
 integers, so the order in which threads add to them does not matter.
@@ -15,12 +15,17 @@ import numpy as np
 
 from ..support.checks import Floats, Integers
 from ..support.compiling import compiled
-from .event_loop import Teeth
+from .state import Cycles
 
-RESOLUTION = 2.0**-10
-_PAGE, _PAGES = 64, 160 * 16  # Ages from 2^−80 to 2^80 time scales.
-_FIRST_BIN = (1023 - 80) << 10
-_PLACE_BITS = 20
+# A positive double's bits, read as an integer, rise with it: its exponent, then 52 of fraction.
+_FRACTION_BITS, _EXPONENT_BIAS = 52, 1023
+_BIN_BITS, _PLACE_BITS = 10, 20  # of the fraction: to number a bin, and a place within it
+_DOUBLINGS = 80  # on either side of the time scale
+_PAGE = 64
+_PAGES = (2 * _DOUBLINGS << _BIN_BITS) // _PAGE
+_FIRST_BIN = (_EXPONENT_BIAS - _DOUBLINGS) << _BIN_BITS
+_BELOW_BIN = _FRACTION_BITS - _BIN_BITS
+RESOLUTION = 2.0**-_BIN_BITS
 _OPENED, _PLACES, _PEAKS = range(3)
 
 
@@ -40,10 +45,10 @@ class Histogram:
         self._used = 0
         self._lock = threading.Lock()
 
-    def add(self, teeth: Teeth, batch: int, peaked: bool) -> None:
+    def add(self, cycles: Cycles, batch: int, peaked: bool) -> None:
         with self._lock:
             done = 0
-            while done < len(teeth.low):
+            while done < len(cycles.low):
                 if self._used + 2 > len(self._pages):
                     self._pages.resize(
                         (len(self._pages) * 3 // 2, *self._pages.shape[1:]), refcheck=False
@@ -52,7 +57,7 @@ class Histogram:
                     self._page_of,
                     self._pages,
                     self._used,
-                    teeth,
+                    cycles,
                     done,
                     1 / self._scale,
                     batch,
@@ -71,9 +76,9 @@ class Histogram:
         return self._bins(pages * _PAGE, _PAGE, self._pages[self._page_of[source, pages], _PAGE:])
 
     def _bins(self, first: Integers, step: int, counts: Integers) -> Bins:
-        """Adds the gaps between pages, which teeth pass through without starting or ending."""
+        """Adds the gaps between pages, which cycles pass through without starting or ending."""
         numbers = np.union1d(first, first + step)
-        edges = ((numbers + _FIRST_BIN) << 42).view(np.float64) * self._scale
+        edges = ((numbers + _FIRST_BIN) << _BELOW_BIN).view(np.float64) * self._scale
         full = np.zeros((len(numbers) - 1, *counts.shape[1:]))
         full[np.searchsorted(numbers, first)] = counts
         share = full[..., _OPENED].cumsum(axis=0) + full[..., _PLACES] / (step << _PLACE_BITS)
@@ -89,20 +94,21 @@ def _add(
     page_of: Integers,
     pages: Integers,
     used: int,
-    teeth: Teeth,
+    cycles: Cycles,
     first: int,
     per_scale: float,
     batch: int,
     peaked: bool,
 ) -> tuple[int, int]:
-    sources, lows, lengths = teeth
+    sources, lows, lengths = cycles
     page_places = _PAGE << _PLACE_BITS
     for n in range(first, len(lows)):
         if used + 2 > len(pages):
             return n, used
         for end in range(2):
             age = np.float64((lows[n] + end * lengths[n]) * per_scale)
-            place = (int(age.view(np.int64)) >> (42 - _PLACE_BITS)) - (_FIRST_BIN << _PLACE_BITS)
+            place = int(age.view(np.int64)) >> (_BELOW_BIN - _PLACE_BITS)
+            place -= _FIRST_BIN << _PLACE_BITS
             place = min(max(place, 0), _PAGES * page_places - 1)
             page = page_of[sources[n], place // page_places]
             if page < 0:

@@ -8,16 +8,14 @@ import numpy as np
 
 from ..model.policies import Victim
 from ..model.pool import Pool
-from ..support.checks import Floats, Integers
 from .arrivals import PoissonArrivals, RenewalArrivals
 from .servers import Servers
+from .state import Arrivals
 from .tally import Tally
 
 BLOCK = 2**15
 _LEAST_WARM_UP = 200
-_DROPS_TO_WARM = 12
-
-Block = tuple[Floats, Integers, Floats, Floats]
+_DELIVERIES_TO_WARM = 12
 
 
 def updates_to_mix(pool: Pool, rng: np.random.Generator) -> float:
@@ -35,7 +33,7 @@ class Replication:
         self._arrivals = stream(pool, self._rng)
         self.servers = Servers(pool)
 
-    def blocks(self, updates: int) -> Iterator[Block]:
+    def blocks(self, updates: int) -> Iterator[Arrivals]:
         """Arrivals with their service times and their picks for random preemption."""
         # Blocks grow with the pool, since restarting the clock touches every server and source.
         size = max(BLOCK, 4 * len(self._pool.rates), 4 * self.servers.seats)
@@ -45,15 +43,17 @@ class Replication:
             count = min(size, updates - done)
             times, sources = self._arrivals.take(count)
             picks = self._rng.random(count) if self._pool.victim is Victim.RANDOM else times
-            yield times, sources, self._pool.service_law._draw(count, self._rng), picks
+            yield Arrivals(times, sources, self._pool.service_law._draw(count, self._rng), picks)
 
     def warm_up(self, mixing: int, most: int) -> int:
         """Run `mixing` updates, then on until every source has been through several cycles."""
         done = 0
-        while done == 0 or (done < most and self.servers.monitors["drops"].min() < _DROPS_TO_WARM):
+        while done == 0 or (
+            done < most and self.servers.monitors["deliveries"].min() < _DELIVERIES_TO_WARM
+        ):
             more = min(done, most - done) or mixing
             for block in self.blocks(more):
-                self.servers.run(*block)
+                self.servers.run(block)
             done += more
         return done
 
@@ -68,18 +68,18 @@ class Replication:
         tally.warm_up[batch] += warm_up
         tally.replications[batch] += 1
         tally.started_late[batch] |= servers.monitors["since"] == -math.inf
-        # The teeth at both ends count as far as they lie inside, or long ones would be missed.
+        # The cycles at both ends count as far as they lie inside, or long ones would be missed.
         servers.cut()
         row = 0
         for block in self.blocks(updates):
-            tally.add(servers.run(*block, row), batch, servers.slack)
-            row += len(block[0])
-            yield len(block[0])
+            tally.add(servers.run(block, row), batch, servers.slack)
+            row += len(block.times)
+            yield len(block.times)
         tally.add(servers.cut(), batch, servers.slack, peaked=False)
         # Later arrivals can still preempt or overtake the counted updates.
         for block in self.blocks(mixing):
             if not len(servers.counted_in_service()):
                 break
-            servers.run(*block)
+            servers.run(block)
         servers.drain()
         tally.fates[batch] += servers.fates

@@ -9,8 +9,8 @@ from ..model.pool import Pool
 from ..model.result import Fates, PoolResult, Source, source_index
 from ..support.errors import NeverDelivered
 from .estimates import SimulatedDistribution
-from .event_loop import USEFUL
 from .long_episodes import causes
+from .state import USEFUL
 from .tally import AGE, PEAK, Tally
 
 

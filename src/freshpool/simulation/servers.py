@@ -6,15 +6,53 @@ import numpy as np
 
 from ..model.policies import Victim
 from ..model.pool import Pool
+from ..model.scope import (
+    ANY_SERVERS,
+    ANY_SERVICE,
+    ANY_SOURCES,
+    EITHER,
+    KNOWN_POLICIES,
+    Scope,
+    traits_of,
+)
+from ..support import checks
 from ..support.checks import Floats, Integers
-from .event_loop import Ledger, Rules, State, Teeth, serve
+from ..support.errors import NotSolvable
+from .event_loop import serve
 from .limits import MOST_IN_SERVICE, too_many_in_service
-from .structures import MONITOR, NOBODY, SEAT, tournament
+from .state import COUNTERS, MONITOR, NOBODY, SEAT, Arrivals, Cycles, Ledger, Output, Rules, State
+from .structures import empty_rings, empty_tree, tournament
 
+SIMULATED = Scope(
+    sources=ANY_SOURCES, servers=ANY_SERVERS, arrivals=("poisson", "periodic", "renewal"),
+    service=ANY_SERVICE, discard_obsolete=EITHER, **KNOWN_POLICIES,
+)  # fmt: skip
 NO_LEDGER = Ledger(0, np.empty(0, dtype=np.int8), np.empty(0))
 # Sums of decimals that should be equal differ by a few roundings of the clock.
 _SLACK = 16 * np.finfo(float).eps
 _END = 1e308
+
+
+def require_simulated(pool: Pool) -> Pool:
+    if unknown := SIMULATED.objections(traits_of(pool)):
+        raise NotSolvable(f"the simulator does not know this value of {checks.listed(unknown)}")
+    return pool
+
+
+def _rules_of(pool: Pool) -> Rules:
+    at_random, stalest = pool.victim is Victim.RANDOM, pool.victim is Victim.STALEST
+    any_source = pool.preempt == "any"
+    return Rules(
+        servers=int(min(pool.servers, 2**62)),
+        at_random=at_random,
+        stalest=stalest,
+        any_source=any_source,
+        by_priority=pool.preempt == "priority",
+        discards=pool.discard_obsolete,
+        orders_by_source=pool.discard_obsolete or (stalest and not any_source),
+        orders_overall=stalest and any_source,
+        lists_members=at_random and not any_source,
+    )
 
 
 def _lengthened(array: np.ndarray, extra: int) -> np.ndarray:
@@ -25,80 +63,62 @@ class Servers:
     """The clock restarts at 0 with every block of arrivals, so it never loses precision."""
 
     def __init__(self, pool: Pool) -> None:
-        self._rules = Rules(
-            servers=int(min(pool.servers, 2**62)),
-            at_random=pool.victim is Victim.RANDOM,
-            stalest=pool.victim is Victim.STALEST,
-            any_source=pool.preempt == "any",
-            by_priority=pool.preempt == "priority",
-            discards=pool.discard_obsolete,
-        )
+        self._rules = _rules_of(pool)
         count = len(pool.rates)
         self.monitors = np.zeros(count, dtype=MONITOR)
         self.monitors["stamp"] = self.monitors["since"] = -math.inf
         self.monitors["row"] = NOBODY
         self.fates = np.zeros((count, 4), dtype=np.int64)
         self._state = State(
+            counters=np.zeros(1, dtype=COUNTERS),
             seats=np.zeros(0, dtype=SEAT),
+            free=np.zeros(0, dtype=np.uint32),
             due=np.zeros(0),
             winner=np.zeros(0, dtype=np.uint32),
-            free=np.zeros(0, dtype=np.uint32),
-            by_source=np.arange(count, dtype=np.uint32).repeat(2).reshape(count, 2),
-            overall=np.zeros((1, 2), dtype=np.uint32),
+            by_source=empty_rings(count),
+            overall=empty_rings(1),
             members=np.zeros((count, 16), dtype=np.uint32),
-            tree=np.zeros(2 << count.bit_length(), dtype=np.int32),
+            held=empty_tree(count),
             monitors=self.monitors,
             fates=self.fates,
         )
-        self._busy, self.origin, self.slack = 0, 0.0, 0.0
+        self._counters, self.origin, self.slack = self._state.counters[0], 0.0, 0.0
         self._grow()
 
     @property
     def seats(self) -> int:
         return len(self._state.seats)
 
-    def run(
-        self,
-        times: Floats,
-        sources: Integers,
-        services: Floats,
-        picks: Floats,
-        first_row: int = NOBODY,
-        ledger: Ledger = NO_LEDGER,
-    ) -> Teeth:
+    def run(self, block: Arrivals, first_row: int = NOBODY, ledger: Ledger = NO_LEDGER) -> Cycles:
         """Serve a block of arrivals, counted from `first_row` on unless that is NOBODY."""
-        end = float(times[-1])
+        end, most = float(block.times[-1]), len(block.times) + self._counters["busy"]
         slack = max(self.slack, _SLACK * end if end < _END else 0)
-        most, done, teeth = len(times) + self._busy, 0, 0
-        room = Teeth(np.empty(most, dtype=np.uint32), np.empty(most), np.empty(most))
-        while True:
-            row = first_row if first_row == NOBODY else first_row + done
-            ran, self._busy, teeth = serve(
-                self._rules, self._state, self._busy, times[done:], sources[done:],
-                services[done:], picks[done:], row, slack, self.origin, ledger, room, teeth,
-            )  # fmt: skip
-            done += ran
-            if done == len(times):
-                break
+        cycles = Cycles(np.empty(most, dtype=np.uint32), np.empty(most), np.empty(most))
+        output, self._counters["cycles"] = Output(cycles, ledger, self.origin), 0
+        while (done := serve(self._rules, self._state, block, first_row, slack, output)) < len(
+            block.times
+        ):
+            block = Arrivals._make(column[done:] for column in block)
+            first_row += done * (first_row != NOBODY)
             self._grow()
         if end < _END:
             self._restart_clock(end)
-        return Teeth(room.source[:teeth], room.low[:teeth], room.length[:teeth])
+        return Cycles._make(column[: self._counters["cycles"]] for column in cycles)
 
-    def drain(self, ledger: Ledger = NO_LEDGER) -> Teeth:
-        """Let everything in service finish."""
+    def drain(self, ledger: Ledger = NO_LEDGER) -> Cycles:
+        """Let everything in the pool finish."""
         nothing, nobody = np.zeros(1), np.array([len(self.monitors)], dtype=np.uint32)
-        return self.run(np.array([_END]), nobody, nothing, nothing, NOBODY, ledger)
+        return self.run(Arrivals(np.array([_END]), nobody, nothing, nothing), NOBODY, ledger)
 
-    def cut(self) -> Teeth:
-        """End every tooth now, short of its peak, and start it again."""
+    def cut(self) -> Cycles:
+        """End every cycle now, short of its peak, and start it again."""
         known = np.flatnonzero(self.monitors["since"] > -math.inf)
-        teeth = Teeth(
+        cycles = Cycles(
             known.astype(np.uint32), self.monitors["age"][known], -self.monitors["since"][known]
         )
-        self.monitors["age"][known] += teeth.length
+        self.monitors["age"][known] += cycles.length
         self.monitors["since"][known] = 0.0
-        return teeth
+        return cycles
 
     def forget(self) -> None:
         """From here on, only updates yet to come count as deliveries."""
@@ -122,7 +142,7 @@ class Servers:
 
     def _grow(self) -> None:
         state, size = self._state, len(self._state.seats)
-        if not self._busy == size < self._rules.servers:
+        if not self._counters["busy"] == size < self._rules.servers:
             self._state = state._replace(members=np.hstack([state.members, state.members]))
             return
         if size >= MOST_IN_SERVICE:

@@ -18,8 +18,9 @@ from ..support.threads import worker_count
 from .limits import check_load, check_size
 from .log_writer import LOG_SUFFIXES
 from .long_episodes import causes
+from .replicator import Replicator
 from .result import Simulation
-from .runner import Runner
+from .servers import require_simulated
 from .tally import Tally
 
 DEFAULT_UPDATES = 10**6
@@ -60,7 +61,7 @@ def simulate(
         log: A `.csv` or `.parquet` file to get a row for each update. The simulation is then one
             unbroken run on one core, so a seed gives other figures than without a log.
     """
-    require_pool(pool)
+    require_simulated(require_pool(pool))
     if updates is None:
         updates = DEFAULT_UPDATES if precision is None else DEFAULT_CAP
     updates = checks.whole("updates", updates)
@@ -77,23 +78,23 @@ def simulate(
     check_load(pool, updates)
     seed, tally = seed_from(rng), Tally(pool, named)
     with Progress("Simulating", updates if precision is None else None) as progress:
-        runner = Runner(pool, tally, seed, worker_count(workers), progress)
+        replicator = Replicator(pool, tally, seed, worker_count(workers), progress)
         if log is not None:
-            runner.run_with_log(updates, log)
+            replicator.run_with_log(updates, log)
         else:
-            runner.replicate(updates if precision is None else min(updates, _FIRST_ROUND))
+            replicator.replicate(updates if precision is None else min(updates, _FIRST_ROUND))
         result = Simulation(pool, tally, seed)
         while precision and (width := _half_width(result)) > precision:
-            if result.updates >= updates or runner.stop.is_set():
+            if result.updates >= updates or replicator.stop.is_set():
                 result.warnings.append(
                     f"Precision {precision:g} was not met: the relative half-width is {width:.2g} "
                     f"after {result.updates:,} updates."
                 )
                 break
             growth = min(max(1.1 * (width / precision) ** 2 - 1, 0.5), 15)
-            runner.replicate(min(int(growth * result.updates), updates - result.updates))
+            replicator.replicate(min(int(growth * result.updates), updates - result.updates))
             result = Simulation(pool, tally, seed)
-    if runner.stop.is_set():
+    if replicator.stop.is_set():
         if result.updates == 0:
             raise KeyboardInterrupt
         result.interrupted = True
@@ -101,7 +102,7 @@ def simulate(
     result.warnings += _long_episodes(result)
     for warning in result.warnings:
         warnings.warn(warning, ShortRunWarning, stacklevel=2)
-    result.warnings += _doubts(result, runner.warm_up_cut_short)
+    result.warnings += _doubts(result, replicator.warm_up_cut_short)
     return result
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from ..model.pool import Pool
 from ..support.checks import Floats
 from ..support.compiling import compiled
-from .event_loop import Teeth
 from .histogram import Histogram
+from .state import Cycles
 
 BATCHES = 32
 EXACT_MOMENTS = 8
@@ -37,7 +37,7 @@ class Tally:
         self.started_late = np.zeros((BATCHES, count), dtype=bool)
         self.histogram = Histogram(count, BATCHES, self.scale)
 
-    def add(self, teeth: Teeth, batch: int, slack: float, peaked: bool = True) -> None:
+    def add(self, cycles: Cycles, batch: int, slack: float, peaked: bool = True) -> None:
         # Each block is summed apart, so that small terms never meet a huge total.
         block = np.zeros(self.sums.shape[1:])
         _integrate(
@@ -45,14 +45,14 @@ class Tally:
             self.spread[batch],
             self.least[batch],
             self.greatest[batch],
-            teeth,
+            cycles,
             self.deadlines,
             1 / self.scale,
             slack,
             peaked,
         )
         self.sums[batch] += block
-        self.histogram.add(teeth, batch, peaked)
+        self.histogram.add(cycles, batch, peaked)
 
     def variance(self, source: int, measure: int) -> float:
         """Within the batches, plus between them."""
@@ -70,13 +70,13 @@ def _integrate(
     spread: Floats,
     least: Floats,
     greatest: Floats,
-    teeth: Teeth,
+    cycles: Cycles,
     deadlines: Floats,
     per_scale: float,
     slack: float,
     peaked: bool,
 ) -> None:
-    sources, lows, lengths = teeth
+    sources, lows, lengths = cycles
     for n in range(len(lows)):
         source, length, top = sources[n], lengths[n], lows[n] + lengths[n]
         least[source, AGE] = min(least[source, AGE], lows[n])

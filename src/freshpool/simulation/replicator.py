@@ -19,7 +19,7 @@ _LONGEST_ROUND = 2**27  # Short enough that an interrupt finds many batches done
 _WARM_UP_ALLOWANCE = 1_000_000
 
 
-class Runner:
+class Replicator:
     def __init__(
         self, pool: Pool, tally: Tally, seed: int, workers: int, progress: Progress
     ) -> None:
@@ -74,10 +74,12 @@ class Runner:
                         previous_row,
                         servers.counted_in_service().min(initial=row),
                     )
-                    ledger = log.expect(servers.origin + block[0], block[1], int(final_before))
-                    tally.add(servers.run(*block, row, ledger), batch, servers.slack)
-                    row += len(block[0])
-                    self._counted[batch] += len(block[0])
+                    ledger = log.expect(
+                        servers.origin + block.times, block.sources, int(final_before)
+                    )
+                    tally.add(servers.run(block, row, ledger), batch, servers.slack)
+                    row += len(block.times)
+                    self._counted[batch] += len(block.times)
             tally.add(servers.drain(ledger), BATCHES - 1, servers.slack)
         tally.fates[0] = servers.fates
 

@@ -1,0 +1,90 @@
+"""What the event loop reads and writes. An update has a numbered *seat* while it is in the pool."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..support.checks import Floats, Integers
+
+BLOCKED, PREEMPTED, OBSOLETE, USEFUL = range(4)
+NOBODY = -1
+
+# Seats and sources are unsigned, which spares every index a test for counting from the end.
+SEAT = np.dtype(
+    [
+        ("generated", "f8"),
+        ("service", "f8"),
+        ("row", "i8"),  # its number among the counted updates, or NOBODY
+        ("source", "u4"),
+        ("place", "u4"),  # in `State.members`
+    ],
+    align=True,
+)
+MONITOR = np.dtype(
+    [
+        ("stamp", "f8"),  # of the source's freshest delivered update
+        ("row", "i8"),  # of that update
+        ("since", "f8"),  # when the present cycle began
+        ("age", "f8"),  # the age then
+        ("deliveries", "i8"),
+    ]
+)
+COUNTERS = np.dtype([("busy", "i8"), ("cycles", "i8")])
+
+
+class Rules(NamedTuple):
+    servers: int
+    at_random: bool
+    stalest: bool
+    any_source: bool
+    by_priority: bool
+    discards: bool
+    # Which indexes of `State` these rules need. The others are left untouched.
+    orders_by_source: bool
+    orders_overall: bool
+    lists_members: bool
+
+
+class State(NamedTuple):
+    counters: np.ndarray  # one record
+    seats: np.ndarray
+    free: Integers  # the free seats, after as many places as there are taken ones
+    due: Floats  # with `winner`, a tournament tree of completion times by seat
+    winner: Integers
+    by_source: Integers  # for each source, a ring of its seats in order of arrival
+    overall: Integers  # one ring of all seats
+    members: Integers  # [source, n]: its seats in any order, to pick from at random
+    held: Integers  # a sum tree of the seats that each source holds
+    monitors: np.ndarray
+    fates: Integers  # [source, fate], of counted updates
+
+
+class Arrivals(NamedTuple):
+    """A block of updates. A source past the last one only moves the clock."""
+
+    times: Floats
+    sources: Integers
+    services: Floats
+    picks: Floats  # uniform numbers, for preemption at random
+
+
+class Cycles(NamedTuple):
+    """Rises of the age between useful deliveries: each starts at `low` and lasts for `length`."""
+
+    source: Integers
+    low: Floats
+    length: Floats
+
+
+class Ledger(NamedTuple):
+    """The end of each counted update from row `first` on. Empty when nobody wants it."""
+
+    first: int
+    fate: Integers
+    delivered: Floats
+
+
+class Output(NamedTuple):
+    cycles: Cycles
+    ledger: Ledger
+    origin: float  # the ledger's time at which the block's clock reads 0
