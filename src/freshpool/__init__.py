@@ -30,6 +30,7 @@ from .support.errors import (
     InvalidInput,
     NeverDelivered,
     NotSolvable,
+    Overloaded,
     PointsLost,
 )
 
@@ -51,6 +52,7 @@ __all__ = [
     "Measurement",
     "NeverDelivered",
     "NotSolvable",
+    "Overloaded",
     "PhaseType",
     "PointsLost",
     "Pool",

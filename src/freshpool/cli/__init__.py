@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from ..support.errors import FreshpoolError, Infeasible, NotSolvable, PointsLost
+from ..support.errors import FreshpoolError, Infeasible, InvalidInput, NotSolvable, PointsLost
 from ..support.table import printable
 from . import invocation
 from .commands import allocate, fit, measure, paper, rate, replay, simulate, size, solve, sweep
@@ -76,6 +76,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _fail(error.format_message(), Status.INVALID_INPUT)
     except Infeasible as error:
         return _fail(str(error), Status.INFEASIBLE)
+    except InvalidInput as error:
+        return _fail(str(error), Status.INVALID_INPUT)
     except NotSolvable as error:
         return _fail(str(error), Status.NOT_SOLVABLE)
     except PointsLost as error:

@@ -2,6 +2,7 @@
 
 import math
 
+from ..model.overload import require_steady
 from ..model.pool import Pool
 from ..model.scope import Traits, traits_of
 from ..support import checks
@@ -30,6 +31,7 @@ FAMILIES: tuple[type[Family], ...] = (
 
 
 def family_of(pool: Pool) -> Family:
+    require_steady(pool)
     traits, refusals = traits_of(pool), []
     for family in FAMILIES:
         if family.takes(pool, traits):

@@ -21,7 +21,10 @@ from .observed import ObservedAge, peaks_with
 from .reading import as_log
 from .sawtooth import Staircase
 
-_RULES = ("servers", "policy", "preempt", "discard_obsolete")
+RULES = (
+    "servers", "policy", "preempt", "discard_obsolete", "queue", "drop", "order",
+    "queue_per_source", "max_wait", "parallelism",
+)  # fmt: skip
 
 
 class Replay(Measurement):
@@ -32,6 +35,7 @@ class Replay(Measurement):
 
     Attributes:
         servers: The pool's size; likewise `policy`, `preempt` and `discard_obsolete`.
+        rules: A `Pool` with those and the other rules. Its rates and service law mean nothing.
         drawn: How many rows had no duration, and drew one from their source's.
         seed: The seed of those draws, and of PR's choices.
         warnings: Where the replay had to depart from the log, and which sources the pool starved.
@@ -41,7 +45,7 @@ class Replay(Measurement):
     _FOR_AN_AGE = "try more servers or another policy"
 
     def __init__(self, traffic: "Traffic", rules: Pool) -> None:
-        self.servers, self.policy = rules.servers, rules.policy
+        self.rules, self.servers, self.policy = rules, rules.servers, rules.policy
         self.preempt, self.discard_obsolete = rules.preempt, rules.discard_obsolete
         self.drawn, self.seed = traffic.drawn, traffic.seed
         self._departures, self._soonest = list(traffic.warnings), traffic.soonest
@@ -50,9 +54,10 @@ class Replay(Measurement):
             self._departures.append(
                 "Rows that fail the filter still discard older updates as they end."
             )
-        ledger = Ledger(0, np.zeros(len(log), dtype=np.int8), np.zeros(len(log)))
+        ledger = Ledger.of(len(log))
         ranks = np.array([rules.sources.index(name) for name in log.sources], dtype=np.uint32)
-        servers, times = Servers(rules), log._generated - log._generated[0]
+        in_ticks = rules.replace(max_wait=rules.max_wait / float(log._clock.tick))
+        servers, times = Servers(in_ticks), log._generated - log._generated[0]
         services = log._finished - log._generated
         servers.run(Arrivals(times, ranks[log._source], services, traffic.picks), 0, ledger)
         servers.drain(ledger)
@@ -61,6 +66,8 @@ class Replay(Measurement):
         ]
         # The log's own times, not the simulator's sums of them, so that ties stay exact.
         finished = np.where(np.isnan(ledger.delivered), np.nan, log._finished)
+        if rules.has_queue or rules.parallelism < rules.servers:
+            finished += ledger.delivered - (times + services)
         super().__init__(dataclasses.replace(log, _finished=finished))
         for index in filter(self.has_age, range(count)):
             self._count_silences(index)
@@ -161,7 +168,7 @@ def rules_for(sources: Sequence[str], pool: Pool | None, **changes: Any) -> Pool
     fields, ranked = {}, []
     if pool is not None:
         require_simulated(require_pool(pool))
-        fields = {name: getattr(pool, name) for name in _RULES}
+        fields = {name: getattr(pool, name) for name in RULES}
         ranked = [name for name in pool.sources if name in sources]
     fields |= {name: value for name, value in changes.items() if value is not None}
     if pool is not None and fields["preempt"] == "priority":
@@ -178,20 +185,33 @@ def replay(
     policy: str | None = None,
     preempt: str | None = None,
     discard_obsolete: bool | None = None,
+    queue: float | None = None,
+    drop: str | None = None,
+    order: str | None = None,
+    queue_per_source: bool | None = None,
+    max_wait: float | None = None,
+    parallelism: float | None = None,
     rng: Any = None,
 ) -> Replay:
     """What the log's own arrivals and durations would have given on another pool.
 
     Args:
         log: A `Log`, or anything that `read_log` takes.
-        pool: Gives the four fields below, and the sources' order of priority. Its rates and service
-            law are not used. Without it, sources rank in the order of `log.sources`.
+        pool: Gives the fields below, and the order of the sources. Its rates, service laws and
+            offsets are not used. Without it, sources rank in the order of `log.sources`.
         servers: As in `Pool`; unlimited by default.
         policy: As in `Pool`.
         preempt: As in `Pool`.
         discard_obsolete: As in `Pool`.
+        queue: As in `Pool`.
+        drop: As in `Pool`.
+        order: As in `Pool`.
+        queue_per_source: As in `Pool`.
+        max_wait: As in `Pool`, in seconds.
+        parallelism: As in `Pool`.
         rng: A seed or a NumPy generator, for PR and for rows with no duration.
     """
     log = as_log(log)
-    given = dict(zip(_RULES, (servers, policy, preempt, discard_obsolete), strict=True))
+    values = servers, policy, preempt, discard_obsolete, queue, drop, order, queue_per_source
+    given = dict(zip(RULES, (*values, max_wait, parallelism), strict=True))
     return Replay(Traffic(log, rng), rules_for(log.sources, pool, **given))

@@ -1,4 +1,4 @@
-"""What an arrival at a full pool does."""
+"""What an arrival at a full pool does, and the rules of a queue."""
 
 from enum import Enum
 
@@ -14,3 +14,5 @@ class Victim(Enum):
 VICTIMS = {"NP": Victim.NOBODY, "PR": Victim.RANDOM, "PS": Victim.STALEST}
 POLICIES = tuple(VICTIMS)
 PREEMPTIONS = ("own", "any", "priority")
+DROPS = ("newest", "oldest")
+ORDERS = ("fifo", "lifo")

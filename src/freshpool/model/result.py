@@ -19,8 +19,8 @@ class Fates(NamedTuple):
     """What becomes of a source's updates, as fractions that add up to 1.
 
     Attributes:
-        blocked: Never got a server.
-        preempted: Lost their server to a later arrival.
+        blocked: Turned away on arrival.
+        preempted: Lost their server or their place to a later arrival, or waited too long.
         obsolete: Finished, or were discarded, after a fresher update had been delivered.
         useful: Lowered the age.
     """
@@ -65,6 +65,10 @@ class Result(ABC):
     @abstractmethod
     def mean_cycle(self, source: Source = None) -> float:
         """The mean time between useful deliveries."""
+
+    def mean_latency(self, source: Source = None) -> float:
+        """The mean time from generation to delivery, of the useful updates."""
+        return self.peak_aoi(source).mean() - self.mean_cycle(source)
 
     def has_age(self, source: Source = None) -> bool:
         """Whether the source is delivered often enough to have an age."""

@@ -7,6 +7,7 @@ import dataclasses
 import math
 from typing import Any
 
+from .laws import Law
 from .pool import Pool
 
 Traits = dict[str, Any]
@@ -18,19 +19,32 @@ PHASE_TYPE = ("exponential", "phase-type")
 ANY_SERVICE = (*PHASE_TYPE, "general")
 # Spelt out, so that they do not grow when a policy is added.
 KNOWN_POLICIES = {"policy": ("NP", "PR", "PS"), "preempt": ("own", "any", "priority")}
+KNOWN_QUEUE_RULES = {"drop": (False, "oldest"), "order": (False, "lifo")}
+ANY_QUEUE = (False, "finite", "unlimited")
 _ONLY_DEFAULT = (False,)
 
 
 def traits_of(pool: Pool) -> Traits:
-    """What methods tell apart. For most fields, that is whether they differ from their default."""
-    several = len(pool.rates) > 1
+    """What methods tell apart. A rule that can have no effect counts as not set.
+
+    For a field that is not listed here, the trait is whether it differs from its default.
+    """
+    several, waits = len(pool.rates) > 1, pool.has_queue
     traits: Traits = {
         "sources": "several" if several else "one",
         "servers": "unlimited" if pool.servers == math.inf else "finite",
         "arrivals": pool.arrival_kind,
-        "service": _service_kind(pool),
+        "service": max(map(_kind_of, pool.distinct_laws), key=ANY_SERVICE.index),
+        "law_per_source": len(pool.distinct_laws) > 1,
         "policy": pool.policy,
         "preempt": pool.preempt if several else "own",
+        "queue": waits and ("unlimited" if pool.queue == math.inf else "finite"),
+        "drop": waits and pool.drop != "newest" and pool.queue < math.inf and pool.drop,
+        "order": waits and pool.order != "fifo" and pool.queue > 1 and pool.order,
+        "queue_per_source": waits and several and pool.queue_per_source,
+        "max_wait": waits and pool.max_wait < math.inf,
+        "offsets": several and pool.offsets != "random",
+        "parallelism": pool.parallelism < pool.servers,
     }
     for field in dataclasses.fields(pool):
         if field.name not in traits and field.name not in ("arrival_rate", "service_rate"):
@@ -38,8 +52,7 @@ def traits_of(pool: Pool) -> Traits:
     return traits
 
 
-def _service_kind(pool: Pool) -> str:
-    law = pool.service_law
+def _kind_of(law: Law) -> str:
     if law.exponential_rate:
         return "exponential"
     return "phase-type" if law.as_phase_type() else "general"

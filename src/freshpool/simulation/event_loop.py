@@ -2,77 +2,147 @@
 
 Instants within `slack` of each other are one. Completions then come before arrivals, and of a
 source's deliveries only the freshest counts.
+
+An update that has waited too long is dropped when that first matters, which comes to the same.
 """
 
 import math
 
-from ..support.compiling import allocation_free, inlined
+from ..support.compiling import allocation_free, step
+from .queueing import join, leave, longest_waiting, next_to_start, queue_of
 from .seating import needs_more_room, stalest_of, take_seat, vacate, victim_of
+from .shared_hardware import move_clock, next_completion
 from .state import BLOCKED, NOBODY, OBSOLETE, PREEMPTED, USEFUL, Arrivals, Output, Rules, State
 from .structures import EARLIEST, set_due, tree_count
 
 
 @allocation_free
-def serve(
-    rules: Rules, state: State, arrivals: Arrivals, first_row: int, slack: float, output: Output
-) -> int:
+def serve(rules: Rules, state: State, arrivals: Arrivals, first_row: int, output: Output) -> int:
     """Run these arrivals. Returns how many were run: fewer if `state` needs more room."""
     for n in range(len(arrivals.times)):
         now, source = arrivals.times[n], arrivals.sources[n]
-        while state.due[EARLIEST] <= now + slack:
-            _complete(rules, state, min(state.due[EARLIEST], now), slack, output)
+        while next_completion(rules, state) <= now + rules.slack:
+            move_clock(rules, state, min(next_completion(rules, state), now))
+            _complete(rules, state, output)
+            if rules.places:
+                _start_waiting(rules, state, output)
         if source == len(state.monitors):
             continue
         if needs_more_room(rules, state, source):
             return n
+        move_clock(rules, state, now)
         _arrive(rules, state, arrivals, n, NOBODY if first_row == NOBODY else first_row + n, output)
     return len(arrivals.times)
 
 
-@inlined
+@step
 def _arrive(
     rules: Rules, state: State, arrivals: Arrivals, n: int, row: int, output: Output
 ) -> None:
-    source = arrivals.sources[n]
-    if state.counters[0]["busy"] == rules.servers:
-        victim = victim_of(rules, state, source, arrivals.picks[n])
-        if victim == NOBODY:
+    source, is_full = arrivals.sources[n], state.counters[0]["busy"] == rules.servers
+    if is_full:
+        if rules.places:
+            is_admitted = _free_a_place(rules, state, queue_of(rules, source), output)
+        else:
+            is_admitted = _free_a_server(rules, state, source, arrivals.picks[n], output)
+        if not is_admitted:
             _record(state, output, source, row, BLOCKED, math.nan)
             return
-        _drop(rules, state, victim, PREEMPTED, output)
     seat = take_seat(rules, state, source)
     update = state.seats[seat]
     update["generated"], update["service"] = arrivals.times[n], arrivals.services[n]
-    update["row"] = row
-    set_due(state.due, state.winner, seat, arrivals.times[n] + arrivals.services[n])
+    update["row"], update["started"] = row, math.nan
+    if is_full and rules.places:
+        join(rules, state, seat)
+    else:
+        _start(state, seat, output)
 
 
-@inlined
-def _complete(rules: Rules, state: State, now: float, slack: float, output: Output) -> None:
+@step
+def _free_a_server(rules: Rules, state: State, source: int, pick: float, output: Output) -> bool:
+    victim = victim_of(rules, state, source, pick)
+    if victim != NOBODY:
+        _drop(rules, state, victim, PREEMPTED, output)
+    return victim != NOBODY
+
+
+@step
+def _free_a_place(rules: Rules, state: State, queue: int, output: Output) -> bool:
+    while tree_count(state.waiting, queue):
+        oldest = longest_waiting(state, queue)
+        is_pushed_out = rules.drops_oldest and tree_count(state.waiting, queue) == rules.places
+        if not (is_pushed_out or _has_timed_out(rules, state, oldest)):
+            break
+        _drop(rules, state, oldest, PREEMPTED, output)
+    return tree_count(state.waiting, queue) < rules.places
+
+
+@step
+def _has_timed_out(rules: Rules, state: State, seat: int) -> bool:
+    update = state.seats[seat]
+    waited = state.counters[0]["time"] - update["generated"]
+    return math.isnan(update["started"]) and waited > rules.max_wait + rules.slack
+
+
+@step
+def _start_waiting(rules: Rules, state: State, output: Output) -> None:
+    counters = state.counters[0]
+    while counters["busy"] < min(rules.servers, counters["seated"]):
+        seat = next_to_start(rules, state)
+        if _has_timed_out(rules, state, seat):
+            _drop(rules, state, seat, PREEMPTED, output)
+        else:
+            leave(rules, state, seat)
+            _start(state, seat, output)
+
+
+@step
+def _start(state: State, seat: int, output: Output) -> None:
+    counters, update, ledger = state.counters[0], state.seats[seat], output.ledger
+    counters["busy"] += 1
+    counters["last_started"], update["started"] = update["source"], counters["time"]
+    set_due(state.due, state.winner, seat, counters["work"] + update["service"])
+    if len(ledger.started) and update["row"] >= ledger.first:
+        ledger.started[update["row"] - ledger.first] = output.origin + counters["time"]
+
+
+@step
+def _stop(state: State, seat: int) -> None:
+    state.counters[0]["busy"] -= 1
+    set_due(state.due, state.winner, seat, math.inf)
+
+
+@step
+def _complete(rules: Rules, state: State, output: Output) -> None:
     """The earliest completion."""
     seat = state.winner[EARLIEST]
     update, source = state.seats[seat], state.seats[seat]["source"]
+    _stop(state, seat)
     vacate(rules, state, seat)
     if update["generated"] <= state.monitors[source]["stamp"]:
-        _record(state, output, source, update["row"], OBSOLETE, now)
+        _record(state, output, source, update["row"], OBSOLETE, state.counters[0]["time"])
         return
-    _deliver(state, seat, now, slack, output)
+    _deliver(rules, state, seat, output)
     while rules.discards and tree_count(state.held, source):
         stalest = stalest_of(state, source)
         if state.seats[stalest]["generated"] >= update["generated"]:
             break
-        _drop(rules, state, stalest, OBSOLETE, output)
+        fate = PREEMPTED if _has_timed_out(rules, state, stalest) else OBSOLETE
+        _drop(rules, state, stalest, fate, output)
 
 
-@inlined
-def _deliver(state: State, seat: int, now: float, slack: float, output: Output) -> None:
+@step
+def _deliver(rules: Rules, state: State, seat: int, output: Output) -> None:
     """A useful delivery ends one cycle of its source's age, and begins the next."""
     update, source = state.seats[seat], state.seats[seat]["source"]
     monitor, counters, cycles = state.monitors[source], state.counters[0], output.cycles
-    if now - monitor["since"] <= slack:
+    now = counters["time"]
+    if now - monitor["since"] <= rules.slack:
         # The last delivery was at this same instant, and turns out not to be the freshest.
         now = monitor["since"]
         state.fates[source, USEFUL] -= monitor["row"] != NOBODY
+        monitor["deliveries"] -= 1
+        monitor["latencies"] -= monitor["age"]
         _record(state, output, source, monitor["row"], OBSOLETE, now)
     elif monitor["since"] > -math.inf:
         cycle = counters["cycles"]
@@ -80,18 +150,26 @@ def _deliver(state: State, seat: int, now: float, slack: float, output: Output) 
         cycles.length[cycle] = now - monitor["since"]
         counters["cycles"] += 1
     _record(state, output, source, update["row"], USEFUL, now)
+    # The service time as drawn keeps digits that a difference of clock readings would lose.
+    served = now - update["started"] if rules.shares_hardware else update["service"]
     monitor["stamp"], monitor["row"] = update["generated"], update["row"]
-    monitor["since"], monitor["age"] = now, update["service"]
+    monitor["since"], monitor["age"] = now, update["started"] - update["generated"] + served
     monitor["deliveries"] += 1
+    monitor["latencies"] += monitor["age"]
 
 
-@inlined
+@allocation_free  # Pasted into its five callers, it would add seconds to compiling.
 def _drop(rules: Rules, state: State, seat: int, fate: int, output: Output) -> None:
-    _record(state, output, state.seats[seat]["source"], state.seats[seat]["row"], fate, math.nan)
+    update = state.seats[seat]
+    _record(state, output, update["source"], update["row"], fate, math.nan)
+    if math.isnan(update["started"]):
+        leave(rules, state, seat)
+    else:
+        _stop(state, seat)
     vacate(rules, state, seat)
 
 
-@inlined
+@step
 def _record(state: State, output: Output, source: int, row: int, fate: int, time: float) -> None:
     ledger = output.ledger
     if row != NOBODY:

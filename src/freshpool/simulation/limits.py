@@ -27,7 +27,9 @@ def check_size(pool: Pool, deadlines: int) -> None:
 def check_load(pool: Pool, updates: int) -> None:
     """Refuse a pool that would overflow, or a run that would end before its first services."""
     # The median, as a heavy tail can make the mean huge while few updates are ever in service.
-    load = sum(pool.rates) * min(pool.mean_service_time, 2 * _median_service(pool))
+    load = pool.load
+    if load > MOST_IN_SERVICE:
+        load = min(load, 2 * _median_service(pool) * sum(pool.rates))
     if min(load, pool.servers) > MOST_IN_SERVICE:
         raise too_many_in_service()
     if load > max(MOST_IN_SERVICE, updates):
@@ -38,11 +40,11 @@ def check_load(pool: Pool, updates: int) -> None:
 
 
 def _median_service(pool: Pool) -> float:
-    return float(np.median(pool.service_law.rvs(101, rng=0)))
+    return float(max(np.median(law.rvs(101, rng=0)) for law in pool.distinct_laws))
 
 
 def too_many_in_service() -> InvalidInput:
     return InvalidInput(
-        f"more than {MOST_IN_SERVICE:,} updates are in service at once, the simulator's limit; "
-        "lower arrival_rate or limit servers"
+        f"more than {MOST_IN_SERVICE:,} updates are waiting or in service at once, the simulator's "
+        "limit; lower the rate, or limit the servers and the queue"
     )

@@ -23,35 +23,34 @@ class LogWriter:
         self._names = [spreadsheet_text(name) if is_csv else name for name in names]
         self._target, self._is_csv, self._parts = target, is_csv, parts
         self._source, self._generated = np.empty(0, dtype=np.uint32), np.empty(0)
-        self._ledger = Ledger(0, np.empty(0, dtype=np.int8), np.empty(0))
+        self._ledger = Ledger.of(0)
 
     def expect(self, generated: Floats, sources: Integers, final_before: int) -> Ledger:
         """Make room for new rows. The rows before `final_before` will not change any more."""
         if final_before - self._ledger.first >= _ROWS_AT_ONCE:
             self._write(final_before - self._ledger.first)
-        first, fate, delivered = self._ledger
+        first, *columns = self._ledger
         self._source, self._generated = (
             np.r_[self._source, sources],
             np.r_[self._generated, generated],
         )
-        self._ledger = Ledger(
-            first, np.pad(fate, (0, len(sources))), np.pad(delivered, (0, len(sources)))
-        )
+        more = Ledger.of(len(sources))[1:]
+        self._ledger = Ledger._make([first, *map(np.concatenate, zip(columns, more, strict=True))])
         return self._ledger
 
     def _write(self, rows: int) -> None:
         import polars as pl
 
-        first, fate, delivered = self._ledger
+        first, fate, started, delivered = self._ledger
+        # The times are sums from different origins, and may round apart where they are equal.
+        began = np.maximum(started[:rows], self._generated[:rows])
         frame = pl.DataFrame(
             {
                 "source": pl.Series(self._names).gather(self._source[:rows]),
                 "generated": self._generated[:rows],
-                # The two are sums from different origins, and may round apart for a zero service.
-                "delivered": pl.Series(
-                    np.maximum(delivered[:rows], self._generated[:rows]), nan_to_null=True
-                ),
+                "delivered": pl.Series(np.maximum(delivered[:rows], began), nan_to_null=True),
                 "fate": pl.Series(Fates._fields).gather(fate[:rows].astype(np.uint32)),
+                "started": pl.Series(began, nan_to_null=True),
             }
         )
         if self._is_csv:
@@ -60,7 +59,7 @@ class LogWriter:
         else:
             frame.write_parquet(self._parts / f"{first:020}.parquet", compression="lz4")
         self._source, self._generated = self._source[rows:], self._generated[rows:]
-        self._ledger = Ledger(first + rows, fate[rows:], delivered[rows:])
+        self._ledger = Ledger(first + rows, fate[rows:], started[rows:], delivered[rows:])
 
     def close(self) -> None:
         import polars as pl

@@ -10,7 +10,9 @@ Let R(x) be the chance that what is left of a duration exceeds x, and B Erlang's
 """
 
 import math
-from functools import lru_cache
+from collections import defaultdict
+from functools import cached_property, lru_cache
+from heapq import nlargest
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +23,7 @@ from ..support.checks import Floats
 
 # Durations in units of their mean, eight to each doubling.
 _GRID = 2.0 ** np.arange(-10, 70, 1 / 8)
+_MOST_CAUSES = 8
 _GAPS = {"poisson": Exponential(1.0), "periodic": deterministic(1.0)}
 
 
@@ -76,28 +79,70 @@ def _integrals_onward(values: Floats, x: Floats) -> Floats:
     return np.r_[panels[::-1].cumsum()[::-1], 0.0]
 
 
-def causes(pool: Pool, source: int) -> list[Cause]:
-    found, service = [], pool.service_law
-    gaps = pool.gap_law or _GAPS[pool.arrival_kind]
-    if pool.arrival_kind == "renewal":
-        found.append(Cause("gaps between updates", 1, [Duration(gaps, 1 / pool.rates[source])]))
-    # Exponential service leaves no rare episode that the run would not show.
-    if pool.servers > 2**53 or service.exponential_rate or service.mean() == 0:
-        return found
-    held = Duration(service, service.mean(), pool.servers)
-    if not pool.preempts:
-        found.append(Cause("service times", _erlang_loss(pool.servers, pool.load), [held]))
-    elif pool.preempt != "any":
-        below = pool.rates[source + 1 :] if pool.preempt == "own" else ()
-        if slowest := min(pool.rates[:source] + below, default=0):
-            full = _erlang_loss(pool.servers, slowest * service.mean())
-            found.append(Cause("service times", full, [held, Duration(gaps, 1 / slowest)]))
-    return found
+class Causes:
+    """Of each source's long episodes."""
+
+    def __init__(self, pool: Pool) -> None:
+        self._pool, self._gaps = pool, pool.gap_law or _GAPS[pool.arrival_kind]
+        self._loads: dict[Law, float] = defaultdict(float)
+        for rate, law in zip(pool.rates, pool.service_laws, strict=True):
+            self._loads[law] += rate * law.mean()
+
+    def of(self, source: int) -> list[Cause]:
+        pool, found = self._pool, []
+        if pool.arrival_kind == "renewal":
+            pause = Duration(self._gaps, 1 / pool.rates[source])
+            found.append(Cause("gaps between updates", 1, [pause]))
+        if pool.servers > 2**53 or pool.preempt == "any":
+            return found
+        return found + (self._by_slow_source(source) if pool.preempts else self._by_services)
+
+    def _may_hide(self, law: Law) -> bool:
+        """Exponential service that all share leaves no episode that the run would not show."""
+        return law.mean() != 0 and not (law.exponential_rate and len(self._loads) == 1)
+
+    @cached_property
+    def _by_services(self) -> list[Cause]:
+        pool, found = self._pool, []
+        # Behind an unlimited FIFO queue, it is enough to hold the servers that the load can spare.
+        backs_up = pool.queue == pool.max_wait == math.inf and pool.order == "fifo"
+        held = pool.servers - math.floor(pool.load) if backs_up else pool.servers
+        for law in filter(self._may_hide, self._loads):
+            full = _erlang_loss(held, self._loads[law])
+            if backs_up:
+                full = min(full / (1 - pool.load / pool.capacity), 1)
+            found.append(Cause("service times", full, [Duration(law, law.mean(), held)]))
+        return nlargest(
+            _MOST_CAUSES,
+            found,
+            key=lambda each: (-each.tail_index, each.chance * each.durations[0].mean),
+        )
+
+    def _by_slow_source(self, source: int) -> list[Cause]:
+        pool = self._pool
+        others = (
+            n for n in self._slowest_first if n < source or (n > source and pool.preempt == "own")
+        )
+        slow = next(others, None) if source or pool.preempt == "own" else None
+        if slow is None or not self._may_hide(law := pool.service_laws[slow]):
+            return []
+        held, pause = (
+            Duration(law, law.mean(), pool.servers),
+            Duration(self._gaps, 1 / pool.rates[slow]),
+        )
+        full = _erlang_loss(pool.servers, pool.rates[slow] * law.mean())
+        return [Cause("service times", full, [held, pause])]
+
+    @cached_property
+    def _slowest_first(self) -> list[int]:
+        return np.argsort(self._pool.rates).tolist()
 
 
 def _erlang_loss(servers: float, load: float) -> float:
     from scipy.special import pdtr
 
+    if load == 0:
+        return 0.0
     within = pdtr(servers, load)
     if not within > 1e-200:
         return 1.0

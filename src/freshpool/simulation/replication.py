@@ -10,19 +10,13 @@ from ..model.policies import Victim
 from ..model.pool import Pool
 from .arrivals import PoissonArrivals, RenewalArrivals
 from .servers import Servers
+from .services import Services
 from .state import Arrivals
 from .tally import Tally
 
 BLOCK = 2**15
-_LEAST_WARM_UP = 200
+_DRAWS_FOR_A_LAW = 128  # in a block, to pay for the call
 _DELIVERIES_TO_WARM = 12
-
-
-def updates_to_mix(pool: Pool, rng: np.random.Generator) -> float:
-    """Enough arrivals to span 20 mean service times, and twice all but the longest in 10,000."""
-    services = pool.service_law._draw(2**14, rng)
-    span = max(20 * services.mean(), 2 * np.quantile(services, 0.9999))
-    return max(sum(pool.rates) * span, _LEAST_WARM_UP)
 
 
 class Replication:
@@ -31,19 +25,20 @@ class Replication:
         self._rng = np.random.Generator(np.random.SFC64(seed))
         stream = PoissonArrivals if pool.arrival_kind == "poisson" else RenewalArrivals
         self._arrivals = stream(pool, self._rng)
-        self.servers = Servers(pool)
+        self._services, self.servers = Services(pool, self._rng), Servers(pool)
 
     def blocks(self, updates: int) -> Iterator[Arrivals]:
         """Arrivals with their service times and their picks for random preemption."""
         # Blocks grow with the pool, since restarting the clock touches every server and source.
         size = max(BLOCK, 4 * len(self._pool.rates), 4 * self.servers.seats)
+        size = max(size, _DRAWS_FOR_A_LAW * len(self._pool.distinct_laws))
         for done in range(0, updates, size):
             if self._stop.is_set():
                 return
             count = min(size, updates - done)
             times, sources = self._arrivals.take(count)
             picks = self._rng.random(count) if self._pool.victim is Victim.RANDOM else times
-            yield Arrivals(times, sources, self._pool.service_law._draw(count, self._rng), picks)
+            yield Arrivals(times, sources, self._services.draw(sources), picks)
 
     def warm_up(self, mixing: int, most: int) -> int:
         """Run `mixing` updates, then on until every source has been through several cycles."""
@@ -70,15 +65,17 @@ class Replication:
         tally.started_late[batch] |= servers.monitors["since"] == -math.inf
         # The cycles at both ends count as far as they lie inside, or long ones would be missed.
         servers.cut()
+        servers.take_latencies()
         row = 0
         for block in self.blocks(updates):
             tally.add(servers.run(block, row), batch, servers.slack)
             row += len(block.times)
             yield len(block.times)
         tally.add(servers.cut(), batch, servers.slack, peaked=False)
+        tally.latencies[batch] += servers.take_latencies()
         # Later arrivals can still preempt or overtake the counted updates.
         for block in self.blocks(mixing):
-            if not len(servers.counted_in_service()):
+            if not len(servers.counted_in_pool()):
                 break
             servers.run(block)
         servers.drain()

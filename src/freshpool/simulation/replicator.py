@@ -12,8 +12,9 @@ from ..model.pool import Pool
 from ..support.files import PathLike
 from ..support.progress import Abandoned, Progress
 from .log_writer import writing_log
-from .replication import Replication, updates_to_mix
+from .replication import Replication
 from .tally import BATCHES, Tally
+from .warm_up import updates_to_mix
 
 _LONGEST_ROUND = 2**27  # Short enough that an interrupt finds many batches done.
 _WARM_UP_ALLOWANCE = 1_000_000
@@ -64,6 +65,7 @@ class Replicator:
         servers = replication.servers
         tally.warm_up[0], tally.replications[0] = replication.warm_up(*self._warm_ups(updates)), 1
         servers.forget()
+        servers.take_latencies()
         row = previous_row = 0
         with writing_log(path, self._pool.sources) as log:
             ledger = log.expect(np.empty(0), np.empty(0, dtype=np.uint32), 0)
@@ -72,7 +74,7 @@ class Replicator:
                     # A delivery in the last block can still turn out to share its instant.
                     final_before, previous_row = (
                         previous_row,
-                        servers.counted_in_service().min(initial=row),
+                        servers.counted_in_pool().min(initial=row),
                     )
                     ledger = log.expect(
                         servers.origin + block.times, block.sources, int(final_before)
@@ -81,7 +83,7 @@ class Replicator:
                     row += len(block.times)
                     self._counted[batch] += len(block.times)
             tally.add(servers.drain(ledger), BATCHES - 1, servers.slack)
-        tally.fates[0] = servers.fates
+        tally.fates[0], tally.latencies[0] = servers.fates, servers.take_latencies()
 
     def _run(self, jobs: Sequence[Callable[[], None]]) -> None:
         """On Ctrl-C the jobs wind up at their next block, and keep what they have."""

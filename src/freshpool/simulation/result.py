@@ -9,7 +9,7 @@ from ..model.pool import Pool
 from ..model.result import Fates, PoolResult, Source, source_index
 from ..support.errors import NeverDelivered
 from .estimates import SimulatedDistribution
-from .long_episodes import causes
+from .long_episodes import Causes
 from .state import USEFUL
 from .tally import AGE, PEAK, Tally
 
@@ -31,7 +31,7 @@ class Simulation(PoolResult):
         self.pool, self.sources, self.seed, self._tally = pool, pool.sources, seed, tally
         self.updates = int(tally.fates.sum())
         self.warm_up, self.replications = int(tally.warm_up.sum()), int(tally.replications.sum())
-        self.interrupted = False
+        self.interrupted, self._causes = False, Causes(pool)
         self.warnings: list[str] = []
 
     def has_age(self, source: Source = None) -> bool:
@@ -42,7 +42,7 @@ class Simulation(PoolResult):
         index = source_index(self.sources, source)
         if not self.has_age(index):
             raise NeverDelivered(self._why_no_age(index))
-        return SimulatedDistribution(self._tally, index, measure, causes(self.pool, index))
+        return SimulatedDistribution(self._tally, index, measure, self._causes.of(index))
 
     def _why_no_age(self, index: int) -> str:
         counts = self._tally.fates[:, index].sum(axis=0)
@@ -64,6 +64,14 @@ class Simulation(PoolResult):
         """The mean time between useful deliveries; inf for a source that was never delivered."""
         time, peaks = self._tally.sums[:, source_index(self.sources, source), :, 0].sum(axis=0)
         return float(time / peaks) if peaks else math.inf
+
+    def mean_latency(self, source: Source = None) -> float:
+        """The mean time from generation to delivery, of the useful updates."""
+        index = source_index(self.sources, source)
+        total, count = self._tally.latencies[:, index].sum(axis=0)
+        if count <= 0:
+            raise NeverDelivered(self._why_no_age(index))
+        return float(total / count)
 
     def counts(self, source: Source = None) -> dict[str, int]:
         """How many of the source's updates met each fate. Over all sources they make `updates`."""

@@ -1,14 +1,11 @@
 """Giving and taking away seats, and whom an arrival at a full pool preempts."""
 
-import math
-
-from ..support.compiling import inlined
+from ..support.compiling import step
 from .state import NOBODY, Rules, State
 from .structures import (
     ring_append,
     ring_oldest,
     ring_remove,
-    set_due,
     tree_add,
     tree_count,
     tree_last,
@@ -16,19 +13,19 @@ from .structures import (
 )
 
 
-@inlined
+@step
 def needs_more_room(rules: Rules, state: State, source: int) -> bool:
     """Whether `state` must grow before an update of `source` can be seated."""
-    if state.counters[0]["busy"] == len(state.seats) < rules.servers:
+    if state.counters[0]["seated"] == len(state.seats) < rules.seats:
         return True
     return rules.lists_members and tree_count(state.held, source) == state.members.shape[1]
 
 
-@inlined
+@step
 def take_seat(rules: Rules, state: State, source: int) -> int:
     counters = state.counters[0]
-    seat = state.free[counters["busy"]]
-    counters["busy"] += 1
+    seat = state.free[counters["seated"]]
+    counters["seated"] += 1
     state.seats[seat]["source"] = source
     if rules.orders_by_source:
         ring_append(state.by_source, source, len(state.monitors) + seat)
@@ -41,7 +38,7 @@ def take_seat(rules: Rules, state: State, source: int) -> int:
     return seat
 
 
-@inlined
+@step
 def vacate(rules: Rules, state: State, seat: int) -> None:
     counters, source = state.counters[0], state.seats[seat]["source"]
     if rules.orders_by_source:
@@ -53,12 +50,11 @@ def vacate(rules: Rules, state: State, seat: int) -> None:
         state.seats[last]["place"] = place = state.seats[seat]["place"]
         state.members[source, place] = last
     _count_held(rules, state, source, -1)
-    set_due(state.due, state.winner, seat, math.inf)
-    counters["busy"] -= 1
-    state.free[counters["busy"]] = seat
+    counters["seated"] -= 1
+    state.free[counters["seated"]] = seat
 
 
-@inlined
+@step
 def _count_held(rules: Rules, state: State, source: int, change: int) -> None:
     if rules.by_priority:
         tree_add(state.held, source, change)
@@ -66,12 +62,12 @@ def _count_held(rules: Rules, state: State, source: int, change: int) -> None:
         state.held[tree_leaf(state.held, source)] += change  # Only priorities read the sums.
 
 
-@inlined
+@step
 def stalest_of(state: State, source: int) -> int:
     return ring_oldest(state.by_source, source) - len(state.monitors)
 
 
-@inlined
+@step
 def victim_of(rules: Rules, state: State, source: int, pick: float) -> int:
     """The seat that an arrival of `source` at a full pool takes over, or NOBODY."""
     if rules.any_source:

@@ -7,11 +7,13 @@ import numpy as np
 from ..model.policies import Victim
 from ..model.pool import Pool
 from ..model.scope import (
+    ANY_QUEUE,
     ANY_SERVERS,
     ANY_SERVICE,
     ANY_SOURCES,
     EITHER,
     KNOWN_POLICIES,
+    KNOWN_QUEUE_RULES,
     Scope,
     traits_of,
 )
@@ -25,12 +27,14 @@ from .structures import empty_rings, empty_tree, tournament
 
 SIMULATED = Scope(
     sources=ANY_SOURCES, servers=ANY_SERVERS, arrivals=("poisson", "periodic", "renewal"),
-    service=ANY_SERVICE, discard_obsolete=EITHER, **KNOWN_POLICIES,
+    service=ANY_SERVICE, discard_obsolete=EITHER, law_per_source=EITHER, queue=ANY_QUEUE,
+    queue_per_source=EITHER, max_wait=EITHER, offsets=EITHER, parallelism=EITHER,
+    **KNOWN_POLICIES, **KNOWN_QUEUE_RULES,
 )  # fmt: skip
-NO_LEDGER = Ledger(0, np.empty(0, dtype=np.int8), np.empty(0))
+NO_LEDGER = Ledger.of(0)
 # Sums of decimals that should be equal differ by a few roundings of the clock.
 _SLACK = 16 * np.finfo(float).eps
-_END = 1e308
+_END, _UNLIMITED = 1e300, 2**62
 
 
 def require_simulated(pool: Pool) -> Pool:
@@ -42,13 +46,23 @@ def require_simulated(pool: Pool) -> Pool:
 def _rules_of(pool: Pool) -> Rules:
     at_random, stalest = pool.victim is Victim.RANDOM, pool.victim is Victim.STALEST
     any_source = pool.preempt == "any"
+    queues = len(pool.rates) if pool.queue_per_source else 1
     return Rules(
-        servers=int(min(pool.servers, 2**62)),
+        servers=int(min(pool.servers, _UNLIMITED)),
         at_random=at_random,
         stalest=stalest,
         any_source=any_source,
         by_priority=pool.preempt == "priority",
         discards=pool.discard_obsolete,
+        places=int(min(pool.queue, _UNLIMITED)) * pool.has_queue,
+        seats=int(min(pool.servers + pool.queue * queues, _UNLIMITED)),
+        queue_per_source=pool.queue_per_source,
+        drops_oldest=pool.drop == "oldest",
+        lifo=pool.order == "lifo",
+        max_wait=pool.max_wait,
+        shares_hardware=pool.parallelism < pool.servers,
+        parallelism=pool.parallelism,
+        slack=0.0,
         orders_by_source=pool.discard_obsolete or (stalest and not any_source),
         orders_overall=stalest and any_source,
         lists_members=at_random and not any_source,
@@ -79,6 +93,8 @@ class Servers:
             overall=empty_rings(1),
             members=np.zeros((count, 16), dtype=np.uint32),
             held=empty_tree(count),
+            queues=empty_rings(count),
+            waiting=empty_tree(count),
             monitors=self.monitors,
             fates=self.fates,
         )
@@ -91,13 +107,11 @@ class Servers:
 
     def run(self, block: Arrivals, first_row: int = NOBODY, ledger: Ledger = NO_LEDGER) -> Cycles:
         """Serve a block of arrivals, counted from `first_row` on unless that is NOBODY."""
-        end, most = float(block.times[-1]), len(block.times) + self._counters["busy"]
-        slack = max(self.slack, _SLACK * end if end < _END else 0)
+        end, most = float(block.times[-1]), len(block.times) + self._counters["seated"]
+        rules = self._rules._replace(slack=max(self.slack, _SLACK * end if end < _END else 0.0))
         cycles = Cycles(np.empty(most, dtype=np.uint32), np.empty(most), np.empty(most))
         output, self._counters["cycles"] = Output(cycles, ledger, self.origin), 0
-        while (done := serve(self._rules, self._state, block, first_row, slack, output)) < len(
-            block.times
-        ):
+        while (done := serve(rules, self._state, block, first_row, output)) < len(block.times):
             block = Arrivals._make(column[done:] for column in block)
             first_row += done * (first_row != NOBODY)
             self._grow()
@@ -120,12 +134,21 @@ class Servers:
         self.monitors["since"][known] = 0.0
         return cycles
 
+    def take_latencies(self) -> Floats:
+        """For each source, the sum and the number of useful latencies since the last call."""
+        taken = np.c_[self.monitors["latencies"], self.monitors["deliveries"]]
+        self.monitors["latencies"] = self.monitors["deliveries"] = 0
+        return taken
+
     def forget(self) -> None:
         """From here on, only updates yet to come count as deliveries."""
         self.monitors["stamp"], self.monitors["since"], self.origin = 0.0, -math.inf, 0.0
 
-    def counted_in_service(self) -> Integers:
-        rows = self._state.seats["row"][self._completions() < math.inf]
+    def counted_in_pool(self) -> Integers:
+        """The rows of the counted updates that are in service or waiting."""
+        is_taken = np.ones(self.seats, dtype=bool)
+        is_taken[self._state.free[self._counters["seated"] :]] = False
+        rows = self._state.seats["row"][is_taken]
         return rows[rows != NOBODY]
 
     def _completions(self) -> Floats:
@@ -135,23 +158,26 @@ class Servers:
         # What is still in service keeps the rounding of the block that it arrived in.
         self.slack = max(self.slack / 2, _SLACK * now)
         self.origin += now
-        self._state.due[:] -= now
+        self._state.due[:] -= self._counters["work"]
+        self._counters["time"] = self._counters["work"] = 0.0
+        self._state.seats["started"] -= now
         self._state.seats["generated"] -= now
         self.monitors["stamp"] -= now
         self.monitors["since"] -= now
 
     def _grow(self) -> None:
         state, size = self._state, len(self._state.seats)
-        if not self._counters["busy"] == size < self._rules.servers:
+        most = self._rules.seats
+        if not self._counters["seated"] == size < most:
             self._state = state._replace(members=np.hstack([state.members, state.members]))
             return
         if size >= MOST_IN_SERVICE:
             raise too_many_in_service()
-        extra = min(max(size, 64), self._rules.servers - size, MOST_IN_SERVICE - size)
+        extra = min(max(size, 16), most - size, MOST_IN_SERVICE - size)
         times = np.full(1 << (size + extra - 1).bit_length(), math.inf)
         times[:size] = self._completions()
         due, winner = tournament(times)
-        by_seat = ("seats", "free", "by_source", "overall")
+        by_seat = ("seats", "free", "by_source", "overall", "queues")
         longer = {name: _lengthened(getattr(state, name), extra) for name in by_seat}
         self._state = state._replace(**longer)._replace(due=due, winner=winner)
         self._state.free[size:] = np.arange(size, size + extra)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..model.overload import require_steady
 from ..model.pool import Pool, require_pool
 from ..support import checks
 from ..support.errors import InvalidInput
@@ -17,7 +18,6 @@ from ..support.progress import Progress
 from ..support.threads import worker_count
 from .limits import check_load, check_size
 from .log_writer import LOG_SUFFIXES
-from .long_episodes import causes
 from .replicator import Replicator
 from .result import Simulation
 from .servers import require_simulated
@@ -61,7 +61,7 @@ def simulate(
         log: A `.csv` or `.parquet` file to get a row for each update. The simulation is then one
             unbroken run on one core, so a seed gives other figures than without a log.
     """
-    require_simulated(require_pool(pool))
+    require_steady(require_simulated(require_pool(pool)))
     if updates is None:
         updates = DEFAULT_UPDATES if precision is None else DEFAULT_CAP
     updates = checks.whole("updates", updates)
@@ -129,7 +129,7 @@ def _long_episodes(result: Simulation) -> list[str]:
     """A warning for each law whose tail is too heavy for this run."""
     found = {}
     for index in range(len(result.sources)):
-        if not (causes(result.pool, index) and result.has_age(index)):
+        if not (result._causes.of(index) and result.has_age(index)):
             continue
         cause, _, excess = result.aoi(index)._seldom_seen
         if excess == math.inf:
@@ -168,8 +168,9 @@ def _doubts(result: Simulation, warm_up_cut_short: bool) -> list[str]:
         result.replications == 1
         and result.pool.arrival_kind == "periodic"
         and len(result.sources) > 1
+        and result.pool.offsets == "random"
     ):
         doubts.append(
-            "One run has one set of phases: its intervals leave out the effect of other phases."
+            "One run has one set of offsets: its intervals leave out the effect of others."
         )
     return doubts

@@ -14,6 +14,7 @@ SEAT = np.dtype(
     [
         ("generated", "f8"),
         ("service", "f8"),
+        ("started", "f8"),  # NaN while it waits
         ("row", "i8"),  # its number among the counted updates, or NOBODY
         ("source", "u4"),
         ("place", "u4"),  # in `State.members`
@@ -26,10 +27,21 @@ MONITOR = np.dtype(
         ("row", "i8"),  # of that update
         ("since", "f8"),  # when the present cycle began
         ("age", "f8"),  # the age then
-        ("deliveries", "i8"),
+        ("deliveries", "i8"),  # useful ones
+        ("latencies", "f8"),  # their sum
     ]
 )
-COUNTERS = np.dtype([("busy", "i8"), ("cycles", "i8")])
+COUNTERS = np.dtype(
+    [
+        ("seated", "i8"),
+        ("busy", "i8"),  # The other seated updates wait.
+        ("cycles", "i8"),
+        ("last_started", "i8"),  # the source
+        # On shared hardware, completions are timed by a clock of work that may run slow.
+        ("time", "f8"),
+        ("work", "f8"),
+    ]
+)
 
 
 class Rules(NamedTuple):
@@ -39,6 +51,15 @@ class Rules(NamedTuple):
     any_source: bool
     by_priority: bool
     discards: bool
+    places: int  # in each queue
+    seats: int  # servers and places together
+    queue_per_source: bool
+    drops_oldest: bool
+    lifo: bool
+    max_wait: float
+    shares_hardware: bool
+    parallelism: float
+    slack: float  # Instants this close are one.
     # Which indexes of `State` these rules need. The others are left untouched.
     orders_by_source: bool
     orders_overall: bool
@@ -55,6 +76,8 @@ class State(NamedTuple):
     overall: Integers  # one ring of all seats
     members: Integers  # [source, n]: its seats in any order, to pick from at random
     held: Integers  # a sum tree of the seats that each source holds
+    queues: Integers  # a ring for each source's queue; a shared queue is the first
+    waiting: Integers  # a sum tree of their lengths
     monitors: np.ndarray
     fates: Integers  # [source, fate], of counted updates
 
@@ -77,11 +100,16 @@ class Cycles(NamedTuple):
 
 
 class Ledger(NamedTuple):
-    """The end of each counted update from row `first` on. Empty when nobody wants it."""
+    """What became of each counted update from row `first` on. Empty when nobody wants it."""
 
     first: int
     fate: Integers
+    started: Floats
     delivered: Floats
+
+    @classmethod
+    def of(cls, rows: int) -> "Ledger":
+        return cls(0, np.zeros(rows, dtype=np.int8), np.full(rows, np.nan), np.full(rows, np.nan))
 
 
 class Output(NamedTuple):

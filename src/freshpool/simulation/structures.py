@@ -4,7 +4,7 @@ import numpy as np
 from numba import uint64
 
 from ..support.checks import Floats, Integers
-from ..support.compiling import inlined
+from ..support.compiling import step
 
 # A tournament tree holds a time for each seat, inf if there is none. Node n is the earlier of nodes
 # 2n and 2n + 1, and `winner[n]` says whose time that is.
@@ -20,7 +20,7 @@ def tournament(times: Floats) -> tuple[Floats, Integers]:
     return np.concatenate([due[0], *due]), np.concatenate([winner[0], *winner])
 
 
-@inlined
+@step
 def set_due(due: Floats, winner: Integers, seat: int, time: float) -> None:
     """The path has a fixed length and no branches, which makes it twice as fast as a heap's."""
     node = uint64(len(due) // 2 + seat)
@@ -41,22 +41,27 @@ def empty_rings(count: int) -> Integers:
     return np.arange(count, dtype=np.uint32).repeat(2).reshape(count, 2)
 
 
-@inlined
+@step
 def ring_append(links: Integers, ring: int, node: int) -> None:
     newest = links[ring, _OLDER]
     links[node, _OLDER], links[node, _NEWER] = newest, ring
     links[newest, _NEWER] = links[ring, _OLDER] = node
 
 
-@inlined
+@step
 def ring_remove(links: Integers, node: int) -> None:
     older, newer = links[node, _OLDER], links[node, _NEWER]
     links[older, _NEWER], links[newer, _OLDER] = newer, older
 
 
-@inlined
+@step
 def ring_oldest(links: Integers, ring: int) -> int:
     return links[ring, _NEWER]
+
+
+@step
+def ring_newest(links: Integers, ring: int) -> int:
+    return links[ring, _OLDER]
 
 
 # A sum tree holds a count for each source in its second half. Node n adds nodes 2n and 2n + 1.
@@ -64,17 +69,17 @@ def empty_tree(sources: int) -> Integers:
     return np.zeros(2 << sources.bit_length(), dtype=np.int32)
 
 
-@inlined
+@step
 def tree_leaf(tree: Integers, source: int) -> int:
     return len(tree) // 2 + source
 
 
-@inlined
+@step
 def tree_count(tree: Integers, source: int) -> int:
     return tree[len(tree) // 2 + source]
 
 
-@inlined
+@step
 def tree_add(tree: Integers, source: int, change: int) -> None:
     node = tree_leaf(tree, source)
     while node:
@@ -82,10 +87,22 @@ def tree_add(tree: Integers, source: int, change: int) -> None:
         node //= 2
 
 
-@inlined
+@step
 def tree_last(tree: Integers) -> int:
     """The last source whose count is not zero."""
     node = 1
     while node < len(tree) // 2:
         node = 2 * node + (tree[2 * node + 1] > 0)
+    return node - len(tree) // 2
+
+
+@step
+def tree_next(tree: Integers, source: int) -> int:
+    """The first source after this one, cyclically, whose count is not zero. There must be one."""
+    node = tree_leaf(tree, source)
+    while node > 1 and (node % 2 == 1 or tree[node + 1] == 0):
+        node //= 2
+    node += node > 1
+    while node < len(tree) // 2:
+        node = 2 * node + (tree[2 * node] == 0)
     return node - len(tree) // 2

@@ -32,6 +32,7 @@ class Tally:
         self.least = np.full((BATCHES, count, 2), math.inf)
         self.greatest = np.zeros((BATCHES, count, 2))
         self.fates = np.zeros((BATCHES, count, 4), dtype=np.int64)
+        self.latencies = np.zeros((BATCHES, count, 2))  # their sum and their number
         self.warm_up = np.zeros(BATCHES, dtype=np.int64)
         self.replications = np.zeros(BATCHES, dtype=np.int64)
         self.started_late = np.zeros((BATCHES, count), dtype=bool)

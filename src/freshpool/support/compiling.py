@@ -62,6 +62,11 @@ def allocation_free(function: Function) -> Function:
     return compiled(function, _nrt=False)
 
 
+def step(function: Function) -> Function:
+    """A step of an `allocation_free` kernel. LLVM pastes it in, sooner than Numba would."""
+    return cast(Function, numba.njit(forceinline=True, _nrt=False, **_OPTIONS)(function))
+
+
 def inlined(function: Function) -> Function:
     """A helper of compiled kernels, pasted into its callers to spare reference counting."""
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))

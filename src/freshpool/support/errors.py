@@ -21,6 +21,10 @@ class PointsLost(FreshpoolError):
     """The executor of a sweep did not return some of its points, so there is no table."""
 
 
+class Overloaded(NeverDelivered, InvalidInput):
+    """Work piles up without end, so there is no steady age."""
+
+
 class Infeasible(FreshpoolError):
     """No choice meets the target.
 

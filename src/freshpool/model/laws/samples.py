@@ -36,6 +36,9 @@ class Empirical(Law):
     def _identity(self) -> object:
         return "empirical", self.samples.tobytes()
 
+    def __hash__(self) -> int:
+        return hash((len(self.samples), self.samples[0], self.samples[-1]))
+
     def __repr__(self) -> str:
         if len(self.values) == 1:
             return f"deterministic({float(self.values[0])!r})"
