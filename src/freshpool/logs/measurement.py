@@ -8,7 +8,7 @@ import numpy as np
 
 from ..model.distributions.distribution import Distribution
 from ..model.result import Result, Source, source_index
-from ..model.units import Units
+from ..model.units import Units, counted
 from ..support import checks
 from ..support.checks import Floats
 from ..support.errors import InvalidInput
@@ -17,7 +17,7 @@ from .log import Log
 from .observed import ObservedAge, ObservedPeakAge
 from .reading import as_log
 from .sawtooth import Staircase, staircases
-from .silence import Sending, sendings
+from .silence import Sending, long_cycles, outages, sendings
 
 _TOO_FEW = "an age needs two fresh deliveries, as it is measured from the first to the last"
 
@@ -51,7 +51,7 @@ class Measurement(Result):
 
     Attributes:
         log: The log that was measured.
-        warnings: Where a source's deliveries began late, or stopped, while it was sending.
+        warnings: Where a source's deliveries began late, paused or stopped, while it was sending.
     """
 
     _OF_A_SILENCE = "The ages leave that silence out, but a target is judged with it."
@@ -104,6 +104,29 @@ class Measurement(Result):
                 f"{closing.lost:,} of its last updates. "
                 f"{self._OF_A_SILENCE * closing.is_outside}"
             ).rstrip()
+        if (lengths := self._outages(index)).size:
+            yield (
+                f"{whose} had {counted(len(lengths), 'outage')} in mid-log: no fresh delivery for "
+                f"{time(float(lengths.sum()) * tick)}{' in all' * (len(lengths) > 1)}, while it "
+                "went on sending. An outage is only one peak, so judge it by the age, not the "
+                "peak age."
+            )
+
+    def _outages(self, index: int) -> Floats:
+        """Their lengths in ticks, but for one that is named as the closing silence."""
+        stairs, closing = self._stairs[index], self._sendings[index].closing
+        cycles = long_cycles(stairs)
+        if closing and closing.is_long:
+            cycles = cycles[stairs.delivered[cycles] != closing.start]
+        if not (cycles.size and stairs.obsolete + stairs.undelivered):
+            return np.empty(0)
+        return outages(stairs, cycles, self._generated_by_source[index])
+
+    @cached_property
+    def _generated_by_source(self) -> list[Floats]:
+        source = self.log._source
+        ends = np.bincount(source, minlength=len(self.sources)).cumsum()
+        return np.split(self.log._generated[source.argsort(kind="stable")], ends[:-1])
 
     def violation(self, deadline: float, source: Source = None, *, peak: bool = False) -> float:
         """The share of time, or of peaks, over `deadline`: what a target is judged by.

@@ -1,9 +1,11 @@
-"""The silences at the two ends of a source's deliveries, while it was sending.
+"""The silences in a source's deliveries, while it was sending.
 
-Between deliveries the sawtooth shows a silence by itself. These it would leave out, or, if the
-pool empties once the sending stops, close with a delivery that only the log's end let through.
+Those at the two ends the sawtooth would leave out, or, if the pool empties once the sending stops,
+close with a delivery that only the log's end let through. An outage between deliveries shows in the
+age by itself, but is only one peak.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +14,12 @@ from ..support.checks import Floats, Integers
 from ..support.compiling import allocation_free
 from .sawtooth import Staircase
 
-_ENOUGH_FOR_A_MEDIAN = 1000
+_ENOUGH_FOR_A_QUANTILE = 1000
 _TIMES_THE_HIGHEST_PEAK, _TIMES_THE_MEDIAN_PEAK = 1.5, 5
+# Of n exponential cycles, one passes log(n) + this many means in about one log in 8,000.
+_MEANS_PAST_CHANCE = 9
+# With fewer updates sent in it, a long cycle is the source's own pause.
+_UPDATES_IN_AN_OUTAGE = 5
 
 
 class Silence(NamedTuple):
@@ -97,11 +103,33 @@ def sendings(
     return list(map(sending, range(count)))
 
 
-def _median(later: Floats, earlier: Floats) -> float:
+def long_cycles(stairs: Staircase) -> Integers:
+    """The fresh deliveries after which the next took too long for chance.
+
+    The scale is the mean of the exponential law with the same 90 % cycle. Outages do not stretch it
+    as they do the mean, nor do deliveries in bunches shrink it as they do the median.
+    """
+    done = stairs.delivered
+    if len(done) < 3:
+        return np.empty(0, dtype=np.int64)
+    scale = _quantile(done[1:], done[:-1], 0.9 - 1 / len(done)) / math.log(10)
+    return np.flatnonzero(np.diff(done) > scale * (math.log(len(done)) + _MEANS_PAST_CHANCE))
+
+
+def outages(stairs: Staircase, cycles: Integers, generated: Floats) -> Floats:
+    """The lengths of those `cycles` in which the source went on sending, at `generated`."""
+    times, sent = np.sort(generated), stairs.generated
+    missed = times.searchsorted(sent[cycles + 1]) - times.searchsorted(sent[cycles], "right")
+    # A lost update with no time may lie in any of them.
+    cycles = cycles[missed + np.isnan(times).sum() >= _UPDATES_IN_AN_OUTAGE]
+    return stairs.delivered[cycles + 1] - stairs.delivered[cycles]
+
+
+def _quantile(later: Floats, earlier: Floats, level: float) -> float:
     """Of their differences."""
-    step = 1 + len(later) // _ENOUGH_FOR_A_MEDIAN
+    step = 1 + len(later) // _ENOUGH_FOR_A_QUANTILE
     sample = np.sort(later[::step] - earlier[::step])
-    return float(sample[len(sample) // 2])
+    return float(sample[int(level * len(sample))])
 
 
 def _opening(stairs: Staircase, first: float, due: float, lost: int) -> Silence | None:
@@ -110,7 +138,7 @@ def _opening(stairs: Staircase, first: float, due: float, lost: int) -> Silence 
     So the age is at least the time since that was sent. Its usual delay is start-up, not silence.
     """
     sent, done, *_ = stairs
-    start = min(due, first + _median(done, sent))
+    start = min(due, first + _quantile(done, sent, 0.5))
     if start >= done[0]:
         return None
     silence = _silence(stairs, slice(None), start, float(done[0]), first, lost, is_outside=True)
@@ -141,7 +169,7 @@ def _silence(
 ) -> Silence:
     """It is held against the `usual` fresh deliveries."""
     sent, done = stairs.generated[usual], stairs.delivered[usual]
-    age, median = end - stamp, _median(done[1:], sent[:-1])
+    age, median = end - stamp, _quantile(done[1:], sent[:-1], 0.5)
     is_long = age > _TIMES_THE_MEDIAN_PEAK * median or (
         age > _TIMES_THE_HIGHEST_PEAK * median
         and age > _TIMES_THE_HIGHEST_PEAK * (done[1:] - sent[:-1]).max()
