@@ -185,7 +185,7 @@ class Measurement(Result):
         stairs = self._stairs[source_index(self.sources, source)]
         return Counts(len(stairs.generated), stairs.obsolete, stairs.undelivered)
 
-    def _teeth(self, source: Source) -> tuple[Floats, Floats, Floats]:
+    def _cycles(self, source: Source) -> tuple[Floats, Floats, Floats]:
         """In seconds: the times of fresh deliveries, and the age after each and before the next."""
         sent, done, *_ = self._window(self._aged(source))
         seconds = self.log._clock.seconds
@@ -194,7 +194,7 @@ class Measurement(Result):
     def episodes(self, deadline: float, source: Source = None, *, most: int = 5) -> list[Episode]:
         """The longest stretches with the age over `deadline`, longest first."""
         deadline, most = checks.non_negative("deadline", deadline), checks.whole("most", most)
-        times, lows, highs = self._teeth(source)
+        times, lows, highs = self._cycles(source)
         stale = np.flatnonzero(highs > deadline)
         if not stale.size:
             return []

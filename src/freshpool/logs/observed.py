@@ -1,4 +1,4 @@
-"""The laws of a measured age and peak age. They sort their teeth only when that is needed."""
+"""The laws of a measured age and peak age. They sort their cycles only when that is needed."""
 
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -182,7 +182,7 @@ def _tails(
 
 @allocation_free
 def _overlay(lows: Floats, highs: Floats, edges: Floats, mass: Floats) -> int:
-    """The time spent between each two neighbouring ages, from the teeth's sorted ends."""
+    """The time spent between each two neighbouring ages, from the cycles' sorted ends."""
     begun = ended = count = 0
     edges[0] = lows[0]
     while ended < len(highs):

@@ -7,7 +7,7 @@ that is surely too low, and every dip is looked into.
 
 import contextlib
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -34,6 +34,9 @@ _RIPPLE_STEP = 0.25
 _MOST_CLIFFS = 20  # in one step of the grid; among more, each is slight
 # Sources that interfere are aimed this far inside their targets, so that all end up inside.
 _MARGIN = 1e-8
+
+# Sources that are alike, and so get one rate.
+Groups = Sequence[Sequence[int]]
 
 
 @dataclass(frozen=True, repr=False)
@@ -85,9 +88,15 @@ def lowest_rates(pool: Pool, targets: Targets) -> Pool:
     return _search_together(pool, rates, groups, targets)
 
 
-def _rise_in_turn(
-    pool: Pool, too_low: Floats, groups: Sequence[Sequence[int]], targets: Targets
-) -> Pool:
+def _with_group_rates(pool: Pool, rates: Floats, groups: Groups, shared: Iterable[float]) -> Pool:
+    """`pool` at `rates`, but with one of `shared` for all the sources of each group."""
+    trial = rates.copy()
+    for group, rate in zip(groups, shared, strict=True):
+        trial[group] = rate
+    return pool.with_rates(trial)
+
+
+def _rise_in_turn(pool: Pool, too_low: Floats, groups: Groups, targets: Targets) -> Pool:
     """Each source rises just enough, given the others: the least rates, if others never help."""
     rates = too_low.copy()
     margin = _MARGIN if len(groups) > 1 else 0.0
@@ -113,18 +122,13 @@ def _rise_in_turn(
     )
 
 
-def _search_together(
-    pool: Pool, too_low: Floats, groups: Sequence[Sequence[int]], targets: Targets
-) -> Pool:
+def _search_together(pool: Pool, too_low: Floats, groups: Groups, targets: Targets) -> Pool:
     """Rising in turn may overshoot here, or miss rates at which one source helps another."""
     leaders = targets.only([group[0] for group in groups])
     low = np.log(too_low[list(leaders.by_source)])
 
     def pool_at(logs: Floats) -> Pool:
-        rates = too_low.copy()
-        for group, log in zip(groups, logs, strict=True):
-            rates[group] = math.exp(log)
-        return pool.with_rates(rates)
+        return _with_group_rates(pool, too_low, groups, map(math.exp, logs))
 
     @cache
     def violations(*logs: float) -> dict[int, float]:
@@ -133,10 +137,9 @@ def _search_together(
 
     def misses(logs: Floats) -> Floats:
         try:
-            chances = violations(*logs)
+            return leaders.excesses(violations(*logs))
         except NotSolvable:
-            chances = dict.fromkeys(leaders.by_source, 1.0)
-        return np.array([leaders.excess({index: chance}) for index, chance in chances.items()])
+            return leaders.excesses(dict.fromkeys(leaders.by_source, 1.0))
 
     with Progress("Searching rates", None) as progress:
         violations(*low)  # A pool that cannot be solved at all is refused here.
@@ -188,7 +191,7 @@ def _rate_in_time(pool: Pool, deadline: float) -> float:
     return 1 / area if area > 1e-200 else 0.0
 
 
-def _cliffs(pool: Pool, deadline: float) -> np.ndarray:
+def _cliffs(pool: Pool, deadline: float) -> Floats:
     """Rates at which a periodic source's violation may jump, if service times repeat exactly.
 
     They are the last at which PS leaves a service time long enough, and the first at which it and
@@ -204,7 +207,7 @@ def _cliffs(pool: Pool, deadline: float) -> np.ndarray:
 
 def _best_response(
     pool: Pool,
-    rates: np.ndarray,
+    rates: Floats,
     group: Sequence[int],
     targets: Targets,
     margin: float,
@@ -214,10 +217,8 @@ def _best_response(
 
     @cache
     def excess(rate: float) -> float:
-        trial = rates.copy()
-        trial[group] = rate
         progress.advance()
-        tried[rate] = own.violations(pool.with_rates(trial))
+        tried[rate] = own.violations(_with_group_rates(pool, rates, [group], [rate]))
         return own.excess(tried[rate]) + margin
 
     reach, start, deadline = "", rates[group[0]], own.by_source[group[0]].deadline
@@ -262,23 +263,20 @@ def _among_ripples(
     return first_crossing(excess, rates[rates >= start].tolist())
 
 
-def _by_newton(
-    pool: Pool, rates: np.ndarray, groups: Sequence[Sequence[int]], targets: Targets
-) -> Pool | None:
+def _by_newton(pool: Pool, rates: Floats, groups: Groups, targets: Targets) -> Pool | None:
     """A shortcut to where the rounds are heading, if that is close by."""
     from scipy.optimize import root
 
     leaders = targets.only([group[0] for group in groups])
 
-    def raised(logs: np.ndarray) -> Pool:
-        trial = rates.copy()
-        for group, log in zip(groups, np.clip(logs, -1, 1), strict=True):
-            trial[group] *= math.exp(log)
-        return pool.with_rates(trial)
+    def raised(logs: Floats) -> Pool:
+        factors = zip(groups, map(math.exp, np.clip(logs, -1, 1)), strict=True)
+        return _with_group_rates(
+            pool, rates, groups, (rates[group[0]] * by for group, by in factors)
+        )
 
-    def misses(logs: np.ndarray) -> list[float]:
-        violations = leaders.violations(raised(logs)).items()
-        return [leaders.excess({index: chance}) + _MARGIN for index, chance in violations]
+    def misses(logs: Floats) -> Floats:
+        return leaders.excesses(leaders.violations(raised(logs))) + _MARGIN
 
     found = root(
         misses, np.zeros(len(groups)), options={"factor": 0.1, "xtol": 1e-12, "eps": 1e-12}

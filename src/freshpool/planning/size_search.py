@@ -1,5 +1,6 @@
 """Searches over whole sizes, along a curve that may fall and rise again."""
 
+from bisect import bisect_left
 from collections.abc import Callable, Iterator
 
 from ..support.errors import NotSolvable
@@ -9,10 +10,8 @@ _ROUNDING = 1e-12
 
 
 def bisect(meets: Callable[[int], bool], too_few: int, enough: int) -> int:
-    while enough - too_few > 1:
-        middle = (too_few + enough) // 2
-        too_few, enough = (too_few, middle) if meets(middle) else (middle, enough)
-    return enough
+    """The least size that meets the target, of those over `too_few` and up to `enough`."""
+    return enough - bisect_left(range(enough - 1, too_few, -1), True, key=lambda n: not meets(n))
 
 
 def first_size(

@@ -93,6 +93,10 @@ class Targets:
         index = self.tightest(violations)
         return math.log(max(violations[index] / self.by_source[index].epsilon, 1e-300))
 
+    def excesses(self, violations: Mapping[int, float]) -> checks.Floats:
+        """The excess of each source by itself."""
+        return np.array([self.excess({index: chance}) for index, chance in violations.items()])
+
 
 @dataclass(frozen=True, repr=False)
 class TargetPlan:

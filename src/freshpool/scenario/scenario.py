@@ -68,11 +68,15 @@ class Scenario:
         pools: One for each policy named, or for each that applies if none is.
         pool: The first of them.
         weights: Or None if there are none; likewise `epsilon`, `min_rates` and `max_rates`.
+        deadlines: All the deadlines of each source, which may have none or several.
+        policies_named: Whether the policies were named, rather than left open.
+        without_rate: The sources that were given no rate, where none was needed.
+        quantities: Reads further times and rates, in keeping with the scenario's units.
     """
 
     def __init__(self, settings: Settings, rates_needed: bool = True) -> None:
-        self._settings, self._quantities = settings, Quantities()
-        self._without_rate: set[str] = set()
+        self._settings, self.quantities = settings, Quantities()
+        self.without_rate: set[str] = set()
         self._sources, rates = self._rates(rates_needed)
         written = settings.pool
         fields: dict[str, Any] = self._service() | {
@@ -82,13 +86,13 @@ class Scenario:
             "preempt": checks.one_of("preempt", written.get("preempt", "own"), PREEMPTIONS),
             "discard_obsolete": written.get("discard_obsolete", False),
         }
-        self._policies_named = bool(written.get("policy"))
+        self.policies_named = bool(written.get("policy"))
         policies = read_policies(written.get("policy", []), fields["preempt"])
         self.pools = [Pool(policy=policy, **fields) for policy in policies]
         self.pool = self.pools[0]
 
-        rate = self._quantities.rate
-        self._deadlines = self._each("deadline", partial(self._quantities.time, "deadline"))
+        rate = self.quantities.rate
+        self.deadlines = self._each("deadline", partial(self.quantities.time, "deadline"))
         self.epsilon = self._single("epsilon", self._each("epsilon", read_epsilon))
         self.weights = self._single(
             "weight", self._each("weight", partial(read_number, field="weight"))
@@ -99,11 +103,12 @@ class Scenario:
     @property
     def deadline(self) -> dict[str, float] | None:
         """The deadline of each source that has one, or None."""
-        return self._single("deadline", self._deadlines)
+        return self._single("deadline", self.deadlines)
 
     @property
-    def _units(self) -> Units:
-        return Units(self._quantities.has_units)
+    def units(self) -> Units:
+        """How to write times and rates: in seconds and hertz, if any value had a unit."""
+        return Units(self.quantities.has_units)
 
     def _rates(self, needed: bool) -> tuple[list[str], Any]:
         given = dict(self._settings.sources.get("rate", {}))
@@ -130,8 +135,8 @@ class Scenario:
             if written is None and needed:
                 raise InvalidInput(f"source {name!r} has no rate: give it one")
             if written is None:
-                self._without_rate.add(name)
-            return 1.0 if written is None else self._quantities.rate("rate", written)
+                self.without_rate.add(name)
+            return 1.0 if written is None else self.quantities.rate("rate", written)
 
         if not names:
             rates = [read(written, str(n)) for n, written in enumerate(unnamed)]
@@ -153,12 +158,10 @@ class Scenario:
                 "give only one of the service rate, the service time and the service law"
             )
         if "service_rate" in given:
-            return {"service_rate": self._quantities.rate("service rate", given["service_rate"])}
+            return {"service_rate": self.quantities.rate("service rate", given["service_rate"])}
         if "service_time" in given:
-            return {
-                "service_rate": 1 / self._quantities.time("service time", given["service_time"])
-            }
-        return {key: read_law(key, value, self._quantities) for key, value in given.items()}
+            return {"service_rate": 1 / self.quantities.time("service time", given["service_time"])}
+        return {key: read_law(key, value, self.quantities) for key, value in given.items()}
 
     def _each(self, key: str, read: Callable[[Any], float]) -> dict[str, list[float]]:
         """Each source's values: those under its name, or else those for all."""

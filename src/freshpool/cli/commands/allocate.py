@@ -9,13 +9,14 @@ from typer import Option
 from ...display.answers.allocations import allocation_answer
 from ...planning.allocation.allocate import OBJECTIVES, Allocation
 from ...planning.allocation.allocate import allocate as allocate_rates
+from ...planning.outcomes import plans_of
+from ...planning.real_law import Claim
 from ...scenario.scenario import Scenario
 from ...support import checks
 from ..flags.approximation import Approximation
 from ..flags.output import Output
 from ..flags.pool import Deadlines, PoolFlags
-from ..flags.target import Epsilons, Peak, epsilon_of, plans_of
-from ..real_law import Claim
+from ..flags.target import Epsilons, Peak, epsilon_of
 
 EXAMPLE = "freshpool allocate --servers 8 --total 16 --weight camera=0.9 --weight lidar=0.1"
 
@@ -65,7 +66,7 @@ def allocate(
     pools, count = scenario.pools, len(scenario.pool.rates)
     if total is not None:
         pools = [
-            pool.with_rates([scenario._quantities.rate("total", total) / count] * count)
+            pool.with_rates([scenario.quantities.rate("total", total) / count] * count)
             for pool in pools
         ]
     goal = checks.one_of("objective", objective.replace("-", "_"), OBJECTIVES)
@@ -82,8 +83,8 @@ def allocate(
     outcomes = approximation.planned(approximation.of_pools(pools), plan)
     for split in plans_of(outcomes):
         approximation.check(split.pool, _claims(split, scenario, peak))
-    answer = allocation_answer(outcomes, goal, peak, scenario._units)
-    output.emit(approximation.declared(answer, scenario._units), scenario._units)
+    answer = allocation_answer(outcomes, goal, peak, scenario.units)
+    output.emit(approximation.declared(answer, scenario.units), scenario.units)
 
 
 def _claims(split: Allocation, scenario: Scenario, peak: bool) -> Iterator[Claim]:

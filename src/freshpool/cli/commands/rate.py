@@ -3,13 +3,14 @@
 from functools import partial
 
 from ...display.answers.plans import rates_answer
+from ...planning.outcomes import plans_of
 from ...planning.rates import min_rate
+from ...planning.real_law import target_claims
 from ...support.errors import InvalidInput
 from ..flags.approximation import Approximation
 from ..flags.output import Output
 from ..flags.pool import Deadlines, PoolFlags
-from ..flags.target import Epsilons, Peak, plans_of, target_of
-from ..real_law import target_claims
+from ..flags.target import Epsilons, Peak, target_of
 
 EXAMPLE = "freshpool rate --servers 8 --service-time 80ms --deadline 200ms --epsilon 0.01%"
 
@@ -28,11 +29,11 @@ def rate(
     """
     scenario = flags.read(rates_needed=False, deadline=deadline, epsilon=epsilon)
     target = target_of(scenario)
-    for name in scenario._without_rate - target["deadline"].keys():
+    for name in scenario.without_rate - target["deadline"].keys():
         raise InvalidInput(f"source {name!r} has neither a rate nor a deadline: give it one")
     pools = approximation.of_pools(scenario.pools)
     outcomes = approximation.planned(pools, partial(min_rate, **target, peak=peak))
     for plan in plans_of(outcomes):
         approximation.check(plan.pool, target_claims(plan, tight=True))
-    answer = rates_answer(outcomes, scenario._units)
-    output.emit(approximation.declared(answer, scenario._units), scenario._units)
+    answer = rates_answer(outcomes, scenario.units)
+    output.emit(approximation.declared(answer, scenario.units), scenario.units)

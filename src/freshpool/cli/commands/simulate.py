@@ -42,14 +42,14 @@ def simulate(
 ) -> None:
     """Estimate the distribution of the age by simulation."""
     scenario = flags.read(deadline=deadline)
-    deadlines = reported(scenario._deadlines, source)
+    deadlines = reported(scenario.deadlines, source)
     pools = scenario.pools[:1] if log else scenario.pools
-    if log and scenario._policies_named and len(scenario.pools) > 1:
+    if log and scenario.policies_named and len(scenario.pools) > 1:
         raise InvalidInput("--log takes one policy: give --policy once")
     with replacing(log, ".csv") if log and is_descriptor(log) else nullcontext(log) as path:
         runs = run.simulate(pools, deadlines.values(), precision=precision, log=path)
-    answer = policies_answer(runs, deadlines, scenario._units)
+    answer = policies_answer(runs, deadlines, scenario.units)
     describe_runs(answer, runs)
-    output.emit(answer, scenario._units)
+    output.emit(answer, scenario.units)
     if runs[-1].interrupted:
         raise Exit(Status.INTERRUPTED)

@@ -3,12 +3,13 @@
 from functools import partial
 
 from ...display.answers.plans import servers_answer
+from ...planning.outcomes import plans_of
 from ...planning.servers import min_servers
 from ...planning.targets import Targets
 from ..flags.approximation import Approximation
 from ..flags.output import Output
 from ..flags.pool import Deadlines, PoolFlags
-from ..flags.target import Epsilons, Peak, plans_of, target_of
+from ..flags.target import Epsilons, Peak, target_of
 
 EXAMPLE = "freshpool size --rate 100Hz --service-time 80ms --deadline 200ms --epsilon 0.01%"
 
@@ -31,5 +32,5 @@ def size(
     )
     for plan in plans_of(outcomes):
         approximation.check_size(plan)
-    answer = servers_answer(outcomes, scenario._units)
-    output.emit(approximation.declared(answer, scenario._units), scenario._units)
+    answer = servers_answer(outcomes, scenario.units)
+    output.emit(approximation.declared(answer, scenario.units), scenario.units)

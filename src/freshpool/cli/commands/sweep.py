@@ -61,7 +61,7 @@ def sweep(
     """Solve or simulate a grid of pools."""
     varied = [(name.strip(), text) for name, _, text in (each.partition("=") for each in vary)]
     scenario = flags.read(rates_needed="rate" not in dict(varied), deadline=deadline)
-    grid = dict(_axis(name, text, scenario._quantities) for name, text in varied)
+    grid = dict(_axis(name, text, scenario.quantities) for name, text in varied)
     if len(grid) < len(varied):
         raise InvalidInput("--vary names a flag twice: list its values once")
     grid.setdefault("policy", [pool.policy for pool in scenario.pools])
@@ -92,8 +92,8 @@ def sweep(
         print(f"The sweep was interrupted. {advice}", file=sys.stderr)
         raise
     approximation.check_sweep(pool, grid, scenario.deadline, peak)
-    answer = sweep_answer(table, peak, scenario._units)
-    output.emit(approximation.declared(answer, scenario._units), scenario._units)
+    answer = sweep_answer(table, peak, scenario.units)
+    output.emit(approximation.declared(answer, scenario.units), scenario.units)
 
 
 def _axis(name: str, text: str, quantities: Quantities) -> tuple[str, list[Any]]:

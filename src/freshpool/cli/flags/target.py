@@ -1,15 +1,11 @@
-"""What the planning commands share: their target flags, and one attempt for each policy."""
+"""The flags that state a target."""
 
-from collections.abc import Callable, Sequence
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any
 
 from typer import Option
 
-from ...model.pool import Pool
 from ...scenario.scenario import Scenario
-from ...support.errors import Infeasible, InvalidInput, NotSolvable
-
-Plan = TypeVar("Plan")
+from ...support.errors import InvalidInput
 
 Epsilons = Annotated[
     list[str] | None,
@@ -32,23 +28,3 @@ def epsilon_of(scenario: Scenario) -> Any:
         if len(values) == len(scenario.pool.rates) and len(set(values)) == 1
         else scenario.epsilon
     )
-
-
-def plans_of(outcomes: dict[str, Plan | Exception]) -> list[Plan]:
-    return [each for each in outcomes.values() if not isinstance(each, Exception)]
-
-
-def for_each_policy(
-    pools: Sequence[Pool], plan: Callable[[Pool], Plan]
-) -> dict[str, Plan | Exception]:
-    """Each policy's plan, or why it has none. If none has one, that is the command's error."""
-    outcomes: dict[str, Plan | Exception] = {}
-    for pool in pools:
-        try:
-            outcomes[pool.policy] = plan(pool)
-        except (Infeasible, NotSolvable) as error:
-            outcomes[pool.policy] = error
-    errors = [each for each in outcomes.values() if isinstance(each, Exception)]
-    if len(errors) == len(outcomes):
-        raise min(errors, key=lambda error: getattr(error, "floor", -1))
-    return outcomes

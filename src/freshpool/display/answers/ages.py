@@ -46,6 +46,16 @@ def span(ends: Sequence[float], write: Callable[[float], str] = number) -> str:
     return f"{write(ends[0])} to {write(ends[1])}"
 
 
+def figure_of(
+    measure: str, deadline: float | None, units: Units
+) -> tuple[str, Callable[[float], str]]:
+    """The name of a mean, or with a deadline of a violation probability; and how to write it."""
+    name = MEASURES[measure].lower()
+    if deadline is None:
+        return f"mean {name}", units.time
+    return f"P({name} > {units.time(deadline)})", number
+
+
 def percent(share: float | None) -> str:
     return number(None) if share is None else f"{number(100 * share, 3)} %"
 

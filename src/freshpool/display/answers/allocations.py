@@ -7,12 +7,12 @@ import numpy as np
 
 from ...model.units import Units, number
 from ...planning.allocation.allocate import Allocation
-from ...support.table import MOST_ROWS, Table
+from ...planning.outcomes import plans_of
+from ...support.table import MOST_ROWS
 from ..answer import Answer
 from ..chart import Chart, Line, with_unit
 from .ages import source_label
-from .plans import cell, failures, outcome_records
-from .pools import POLICY_KEY, pool_data, pool_sentence
+from .plans import outcome_row, plans_answer
 
 _GOALS = {
     "mean": "weighted mean {age}",
@@ -48,65 +48,49 @@ def allocation_charts(plans: Sequence[Allocation], units: Units) -> list[Chart]:
 def _records(plans: Sequence[Allocation]) -> Iterator[dict[str, Any]]:
     for plan in plans:
         for name in plan.pool.sources:
-            figures = {
+            yield {
+                "policy": plan.pool.policy,
+                "source": name,
                 "rate": plan.rates[name],
                 "share": plan.shares[name],
                 "mean": plan.means[name],
+                "violation": plan.violations.get(name),
             }
-            yield (
-                {"policy": plan.pool.policy, "source": name}
-                | figures
-                | {"violation": plan.violations.get(name)}
-            )
 
 
 def allocation_answer(
     outcomes: Mapping[str, Allocation | Exception], objective: str, peak: bool, units: Units
 ) -> Answer:
-    plans = [each for each in outcomes.values() if isinstance(each, Allocation)]
+    plans = plans_of(outcomes)
     best, age = min(plans, key=lambda plan: plan.objective), "peak age" if peak else "age"
     goal = _GOALS[objective].format(age=age)
     write: Any = number if "violation" in objective else units.time
 
-    def row(label: str, field: str, name: str, text: Any) -> list[str]:
-        return [
-            label,
-            *(
-                cell(each, lambda plan: text(getattr(plan, field)[name]))
-                for each in outcomes.values()
-            ),
-        ]
-
-    rows = [
-        ["Least"],
-        [goal, *(cell(each, lambda plan: write(plan.objective)) for each in outcomes.values())],
-    ]
+    rows = [["Least"], outcome_row(goal, outcomes, write, "objective")]
     shown = best.pool.sources[: MOST_ROWS // 4]
     for name in shown:
-        rows += [[source_label(name)], row("share", "shares", name, "{:.5f}".format)]
         rows += [
-            row("rate", "rates", name, units.rate),
-            row(f"mean {age}", "means", name, units.time),
+            [source_label(name)],
+            outcome_row("share", outcomes, "{:.5f}".format, "shares", name),
+            outcome_row("rate", outcomes, units.rate, "rates", name),
+            outcome_row(f"mean {age}", outcomes, units.time, "means", name),
         ]
         if name in best.violations:
-            rows.append(row("violation", "violations", name, number))
-    notes = [pool_sentence(best.pool, units), POLICY_KEY]
+            rows.append(outcome_row("violation", outcomes, number, "violations", name))
+    headline = f"The least {goal} is {write(best.objective)}, under {best.pool.policy}."
+    answer = plans_answer(headline, outcomes, best.pool, rows, _FIELDS, units)
+    answer.charts, answer.records = lambda: allocation_charts(plans, units), lambda: _records(plans)
     if len(shown) < len(best.pool.sources):
-        notes.append(f"The first {len(shown)} sources are shown; --csv and --json have them all.")
+        answer.notes.append(
+            f"The first {len(shown)} sources are shown; --csv and --json have them all."
+        )
     if not all(plan.is_global for plan in plans):
-        notes.append(
+        answer.notes.append(
             "The costs here need not be convex: this is the best split that a search from many "
             "starts found."
         )
-    starved = [
-        f"{source_label(name)} is best left out; it keeps a token rate." for name in best.starved
-    ]
-    return Answer(
-        headline=f"The least {goal} is {write(best.objective)}, under {best.pool.policy}.",
-        tables=[Table("", ["", *outcomes], rows)],
-        data={"pool": pool_data(best.pool), "results": outcome_records(outcomes, _FIELDS)},
-        charts=lambda: allocation_charts(plans, units),
-        records=lambda: _records(plans),
-        notes=notes,
-        warnings=failures(outcomes) + starved[:MOST_ROWS],
+    answer.warnings += (
+        f"{source_label(name)} is best left out; it keeps a token rate."
+        for name in best.starved[:MOST_ROWS]
     )
+    return answer

@@ -15,7 +15,7 @@ from .ages import MOST_SOURCES_SHOWN, Figures
 from .tails import tail_chart
 
 SECONDS = Units(seconds=True)
-_MOST_TEETH, _EPISODES = 1000, 5
+_MOST_CYCLES, _EPISODES = 1000, 5
 
 Deadlines = Mapping[str, Sequence[float]]
 
@@ -195,9 +195,9 @@ def _charts(measured: Measurement, deadlines: Deadlines, worst: Figures) -> list
 
 
 def sawtooth_chart(measured: Measurement, source: str, deadlines: Sequence[float] = ()) -> Chart:
-    """Of very many teeth, each run is drawn as one that spans their lowest and highest age."""
-    times, lows, highs = measured._teeth(source)
-    firsts = np.arange(0, len(lows), 1 + len(lows) // _MOST_TEETH)
+    """Of very many cycles, each run is drawn as one that spans their lowest and highest age."""
+    times, lows, highs = measured._cycles(source)
+    firsts = np.arange(0, len(lows), 1 + len(lows) // _MOST_CYCLES)
     x = np.column_stack([times[firsts], times[np.r_[firsts[1:], -1]]]).ravel() - times[0]
     y = np.column_stack(
         [np.minimum.reduceat(lows, firsts), np.maximum.reduceat(highs, firsts)]

@@ -4,10 +4,12 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
+from ...model.pool import Pool
 from ...model.units import Units, counted, number
+from ...planning.outcomes import plans_of
 from ...planning.rates import RatePlan
 from ...planning.servers import ServerPlan
-from ...planning.targets import TargetPlan, Targets
+from ...planning.targets import TargetPlan
 from ...support.errors import Infeasible
 from ...support.table import MOST_ROWS, Table
 from ..answer import Answer
@@ -15,32 +17,45 @@ from .ages import source_label
 from .plan_charts import chance_of, rates_chart, servers_chart
 from .pools import POLICY_KEY, pool_data, pool_sentence
 
-
-def _target_text(targets: Targets, units: Units) -> str:
-    distinct = set(targets.by_source.values())
-    return (
-        f"{chance_of(targets, None, units)} ≤ {number(distinct.pop().epsilon)}"
-        if len(distinct) == 1
-        else "every target"
-    )
+# Each policy's plan, or why it has none.
+Outcomes = Mapping[str, Any]
 
 
-def _violation_rows(outcomes: Sequence[Any], plan: TargetPlan, units: Units) -> Iterator[list[str]]:
+def _headline(need: str, plan: TargetPlan, units: Units) -> str:
+    distinct, target = set(plan._targets.by_source.values()), "every target"
+    if len(distinct) == 1:
+        target = f"{chance_of(plan._targets, None, units)} ≤ {number(distinct.pop().epsilon)}"
+    return f"It takes {need} under {plan.pool.policy} to meet {target}."
+
+
+def _violation_rows(outcomes: Outcomes, plan: TargetPlan, units: Units) -> Iterator[list[str]]:
     for index in list(plan._targets.by_source)[:MOST_ROWS]:
         name = plan.pool.sources[index]
         whose = f"{source_label(name)}: " if len(plan.pool.sources) > 1 else ""
-        cells = [
-            number(each.violations[name]) if isinstance(each, TargetPlan) else "–"
-            for each in outcomes
-        ]
-        yield [whose + chance_of(plan._targets, index, units), *cells]
+        label = whose + chance_of(plan._targets, index, units)
+        yield outcome_row(label, outcomes, number, "violations", name)
 
 
-def cell(outcome: Any, write: Callable[[Any], str]) -> str:
-    return "–" if isinstance(outcome, Exception) else write(outcome)
+def outcome_row(
+    label: str,
+    outcomes: Outcomes,
+    write: Callable[[Any], str],
+    field: str,
+    source: str | None = None,
+) -> list[str]:
+    """One field of each policy's plan, or one source's entry in it."""
+
+    def cell(plan: Any) -> str:
+        value = getattr(plan, field)
+        return write(value if source is None else value[source])
+
+    return [
+        label,
+        *("–" if isinstance(each, Exception) else cell(each) for each in outcomes.values()),
+    ]
 
 
-def outcome_records(outcomes: Mapping[str, Any], fields: Sequence[str]) -> list[dict[str, Any]]:
+def _outcome_records(outcomes: Outcomes, fields: Sequence[str]) -> list[dict[str, Any]]:
     """For JSON: each policy's plan, or why it has none."""
     return [
         {
@@ -55,84 +70,73 @@ def outcome_records(outcomes: Mapping[str, Any], fields: Sequence[str]) -> list[
     ]
 
 
-def failures(outcomes: Mapping[str, Any]) -> list[str]:
+def failures(outcomes: Outcomes) -> list[str]:
     return [
         f"{policy}: {each}." for policy, each in outcomes.items() if isinstance(each, Exception)
     ]
 
 
-def _plan_rows(plans: Sequence[Any]) -> Iterator[dict[str, Any]]:
+def _plan_records(plans: Sequence[TargetPlan]) -> Iterator[dict[str, Any]]:
     for plan in plans:
         for name, rate in zip(plan.pool.sources, plan.pool.rates, strict=True):
             where = {"policy": plan.pool.policy, "source": name, "servers": plan.pool.servers}
             yield where | {"rate": rate, "violation": plan.violations.get(name)}
 
 
-def servers_answer(outcomes: Mapping[str, ServerPlan | Exception], units: Units) -> Answer:
-    plans = [each for each in outcomes.values() if isinstance(each, ServerPlan)]
-    best, columns = (
-        min(plans, key=lambda plan: (plan.servers, plan.violation)),
-        list(outcomes.values()),
-    )
-    rows = [
-        ["servers", *(cell(each, lambda plan: f"{plan.servers:,}") for each in columns)],
-        *_violation_rows(columns, best, units),
-        [
-            "with one server fewer",
-            *(cell(each, lambda plan: number(plan.one_fewer)) for each in columns),
-        ],
-    ]
+def plans_answer(
+    headline: str,
+    outcomes: Outcomes,
+    best: Pool,
+    rows: list[list[str]],
+    fields: Sequence[str],
+    units: Units,
+) -> Answer:
+    """A column for each policy. `fields` are those of a plan that go into JSON."""
     return Answer(
-        headline=(
-            f"It takes {counted(best.servers, 'server')} under {best.pool.policy} to meet "
-            f"{_target_text(best._targets, units)}."
-        ),
+        headline=headline,
         tables=[Table("", ["", *outcomes], rows)],
-        data={
-            "pool": pool_data(best.pool),
-            "results": outcome_records(
-                outcomes, ("servers", "violation", "violations", "one_fewer")
-            ),
-        },
-        charts=lambda: [servers_chart(plans, units)],
-        records=lambda: _plan_rows(plans),
-        notes=[pool_sentence(best.pool, units), POLICY_KEY],
+        data={"pool": pool_data(best), "results": _outcome_records(outcomes, fields)},
+        records=lambda: _plan_records(plans_of(outcomes)),
+        notes=[pool_sentence(best, units), POLICY_KEY],
         warnings=failures(outcomes),
     )
+
+
+def servers_answer(outcomes: Mapping[str, ServerPlan | Exception], units: Units) -> Answer:
+    plans = plans_of(outcomes)
+    best = min(plans, key=lambda plan: (plan.servers, plan.violation))
+    rows = [
+        outcome_row("servers", outcomes, "{:,}".format, "servers"),
+        *_violation_rows(outcomes, best, units),
+        outcome_row("with one server fewer", outcomes, number, "one_fewer"),
+    ]
+    headline = _headline(counted(best.servers, "server"), best, units)
+    fields = ("servers", "violation", "violations", "one_fewer")
+    answer = plans_answer(headline, outcomes, best.pool, rows, fields, units)
+    answer.charts = lambda: [servers_chart(plans, units)]
+    return answer
 
 
 def rates_answer(outcomes: Mapping[str, RatePlan | Exception], units: Units) -> Answer:
-    plans = [each for each in outcomes.values() if isinstance(each, RatePlan)]
-    best, columns = min(plans, key=lambda plan: sum(plan.pool.rates)), list(outcomes.values())
+    def write(rate: float) -> str:
+        return units.rate(_rounded_up(rate), 5)
+
+    plans = plans_of(outcomes)
+    best = min(plans, key=lambda plan: sum(plan.pool.rates))
     several = len(best.rates) > 1
     rows = [
-        [f"{source_label(name)}: rate" if several else "rate"]
-        + [
-            units.rate(_rounded_up(each.rates[name]), 5) if isinstance(each, RatePlan) else "–"
-            for each in columns
-        ]
+        outcome_row(f"{source_label(name)}: " * several + "rate", outcomes, write, "rates", name)
         for name in list(best.rates)[:MOST_ROWS]
     ]
-    total = units.rate(_rounded_up(sum(best.pool.rates)), 5)
-    return Answer(
-        headline=(
-            f"It takes a {'total ' * several}rate of {total} under {best.pool.policy} to meet "
-            f"{_target_text(best._targets, units)}."
-        ),
-        tables=[Table("", ["", *outcomes], [*rows, *_violation_rows(columns, best, units)])],
-        data={
-            "pool": pool_data(best.pool),
-            "results": outcome_records(outcomes, ("rates", "violation", "violations")),
-        },
-        charts=lambda: [rates_chart(plans, units)],
-        records=lambda: _plan_rows(plans),
-        notes=[
-            pool_sentence(best.pool, units),
-            POLICY_KEY,
-            "Rates are rounded up. A much higher rate need not meet the target.",
-        ],
-        warnings=failures(outcomes),
+    rows += _violation_rows(outcomes, best, units)
+    headline = _headline(
+        f"a {'total ' * several}rate of {write(sum(best.pool.rates))}", best, units
     )
+    fields = ("rates", "violation", "violations")
+    answer = plans_answer(headline, outcomes, best.pool, rows, fields, units)
+    answer.charts = lambda: [rates_chart(plans, units)]
+    answer.notes.append("Rates are rounded up. A much higher rate need not meet the target.")
+    return answer
 
 
 def _rounded_up(rate: float) -> float:

@@ -212,8 +212,8 @@ def _one_size(
         )
     ]
     for source in [name for name in deadlines if last.has_age(name)][:1]:
-        teeth = sawtooth_chart(last, source, deadlines[source])
-        charts.append(teeth._replace(title=f"{teeth.title}, under {last.policy}"))
+        sawtooth = sawtooth_chart(last, source, deadlines[source])
+        charts.append(sawtooth._replace(title=f"{sawtooth.title}, under {last.policy}"))
     return charts
 
 

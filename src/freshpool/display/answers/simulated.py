@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from ...exact.solution import Solution
-from ...model.units import Units, counted, number
+from ...model.units import Units, counted
 from ...simulation.result import Simulation
 from ...support.table import Table
 from ..answer import Answer
@@ -69,10 +69,7 @@ def add_check(
     ]
     rows = []
     for each in checked:
-        is_mean = each["deadline"] is None
-        write: Any = units.time if is_mean else number
-        name = ages.MEASURES[each["measure"]].lower()
-        figure = f"mean {name}" if is_mean else f"P({name} > {units.time(each['deadline'])})"
+        figure, write = ages.figure_of(each["measure"], each["deadline"], units)
         whose = f" {ages.source_label(each['source'])}" if len(deadlines) > 1 else ""
         cells = write(each["exact"]), ages.span(each["interval"], write)
         rows.append(

@@ -69,18 +69,16 @@ def sweep(
     """
     values = _axes(require_pool(pool), {**(grid or {}), **axes})
     if deadline is not None and not checks.is_number(deadline):
-        marks: Any = by_name(pool, per_source("deadline", deadline, pool, checks.positive))
+        deadlines: Any = by_name(pool, per_source("deadline", deadline, pool, checks.positive))
     else:
-        marks = None if deadline is None else checks.positive("deadline", deadline)
+        deadlines = None if deadline is None else checks.positive("deadline", deadline)
     simulated = checks.one_of("method", method, ("exact", "simulate")) == "simulate"
-    task = (
-        Task(marks, checks.whole("updates", updates), seed_from(rng))
-        if simulated
-        else Task(marks, None, 0)
-    )
+    task = Task(deadlines)
+    if simulated:
+        task = Task(deadlines, checks.whole("updates", updates), seed_from(rng))
     if out is not None:
         check_writable(out, TABLE_SUFFIXES)
-    journal = ResumeFile(out)
+    resume_file = ResumeFile(out)
 
     points = [dict(zip(values, each, strict=True)) for each in itertools.product(*values.values())]
     keys, pools, failed, fingerprints = [], {}, {}, Fingerprints(task)
@@ -92,18 +90,18 @@ def sweep(
         except FreshpoolError as error:
             keys.append(str(number))
             failed[keys[-1]] = failed_rows(pool, failure(error))
-    if unclaimed := journal.finished.keys() - pools.keys():
-        for key in pools.keys() - journal.finished.keys():
+    if unclaimed := resume_file.finished.keys() - pools.keys():
+        for key in pools.keys() - resume_file.finished.keys():
             if (earlier := fingerprints.earlier(pools[key])) in unclaimed:
-                journal.finished[key] = journal.finished[earlier]
+                resume_file.finished[key] = resume_file.finished[earlier]
     runner = executor or ThreadPoolExecutor(worker_count(workers))
     try:
-        failed |= _compute(pools, task, journal, runner)
+        failed |= _compute(pools, task, resume_file, runner)
     finally:
         if executor is None:
             runner.shutdown(wait=False, cancel_futures=True)
 
-    found = failed | journal.finished
+    found = failed | resume_file.finished
     table = _table(
         values,
         task,
@@ -111,7 +109,7 @@ def sweep(
     )
     if out is not None:
         _write(table, out)
-        journal.remove()
+        resume_file.remove()
     return table
 
 
@@ -134,10 +132,10 @@ def _axes(pool: Pool, grid: Mapping[str, Any]) -> dict[str, list[Any]]:
 
 
 def _compute(
-    pools: Mapping[str, Pool], task: Task, journal: ResumeFile, executor: Executor
+    pools: Mapping[str, Pool], task: Task, resume_file: ResumeFile, executor: Executor
 ) -> dict[str, list[Row]]:
-    """Fill the journal. Returns the points that broke, which are worth trying again."""
-    waiting = [key for key in reversed(list(pools)) if key not in journal.finished]
+    """Fill the resume file. Returns the points that broke, which are worth trying again."""
+    waiting = [key for key in reversed(list(pools)) if key not in resume_file.finished]
     running: dict[Future[list[Row] | str], str] = {}
     broken: dict[str, list[Row]] = {}
     losses: list[Exception] = []
@@ -148,7 +146,7 @@ def _compute(
         if isinstance(outcome, str):
             broken[key] = failed_rows(pools[key], outcome)
         else:
-            journal.add(key, outcome)
+            resume_file.add(key, outcome)
 
     try:
         with Progress("Sweeping", len(waiting)) as progress:
@@ -182,21 +180,21 @@ def _compute(
             if future.done() and future.exception() is None:
                 keep(running[future], future.result())
     if losses:
-        missing = len(pools.keys() - journal.finished.keys() - broken.keys())
-        raise _points_lost(missing, len(pools), losses[0], journal) from losses[0]
+        missing = len(pools.keys() - resume_file.finished.keys() - broken.keys())
+        raise _points_lost(missing, len(pools), losses[0], resume_file) from losses[0]
     return broken
 
 
-def _points_lost(missing: int, total: int, cause: Exception, journal: ResumeFile) -> PointsLost:
+def _points_lost(missing: int, total: int, cause: Exception, resume_file: ResumeFile) -> PointsLost:
     reason = " ".join(failure(cause).split()).rstrip(":.")
     if isinstance(cause, CancelledError):
         reason = "they were cancelled, as when a scheduler dies"
     elif isinstance(cause, ImportError) or "deserializ" in reason:
         reason += "; the scheduler and every worker need this release of freshpool installed"
-    if journal.path is None:
+    if resume_file.path is None:
         advice = "Run it again; with a file as --out or out=, finished points are kept"
-    elif journal.finished:
-        advice = f"Finished points are in {str(journal.path)!r}: run the same sweep to resume"
+    elif resume_file.finished:
+        advice = f"Finished points are in {str(resume_file.path)!r}: run the same sweep to resume"
     else:
         advice = "No point had finished: run the same sweep again to resume"
     return PointsLost(

@@ -27,8 +27,11 @@ class Task(NamedTuple):
     """What to compute at every point. `updates` is None for exact answers."""
 
     deadline: float | Mapping[str, float] | None
-    updates: int | None
-    seed: int
+    updates: int | None = None
+    seed: int = 0
+
+    def deadline_of(self, source: str) -> float | None:
+        return self.deadline.get(source) if isinstance(self.deadline, Mapping) else self.deadline
 
     def figures(self) -> list[str]:
         """The names of the numeric columns."""
@@ -76,10 +79,7 @@ def attempt(
 
 def rows_at(pool: Pool, task: Task) -> list[Row]:
     """A row for each source. What cannot be answered is a row with its reason."""
-    deadlines = {
-        source: task.deadline.get(source) if isinstance(task.deadline, Mapping) else task.deadline
-        for source in pool.sources
-    }
+    deadlines = {source: task.deadline_of(source) for source in pool.sources}
     result: PoolResult
     try:
         if task.updates is None:
