@@ -63,7 +63,7 @@ def test_the_example_in_each_help_runs(name, command):
 
 def test_the_version_is_the_cited_one(command):
     version = command("--version").out.split()[1]
-    assert f"\nversion: {version}\n" in (Path(__file__).parents[1] / "CITATION.cff").read_text()
+    assert f"\nversion: {version}\n" in (Path(__file__).parents[2] / "CITATION.cff").read_text()
 
 
 def test_a_narrow_terminal_loses_no_digit(command, monkeypatch):

@@ -13,7 +13,7 @@ from scipy import stats
 import freshpool as fp
 from freshpool.exact.enumerated import family
 
-PAGE = (Path(__file__).parents[1] / "docs" / "limits.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[2] / "docs" / "limits.md").read_text(encoding="utf-8")
 NP, PR, PS = "NP own", "PR own", "PS own"
 EVERY = [NP, PR, PS, "PR any", "PS any", "PR priority", "PS priority"]
 LONE_PR, LONE_PS = [PR, "PR any", "PR priority"], [PS, "PS any", "PS priority"]
