@@ -59,3 +59,16 @@ def test_examples(page, command, monkeypatch, capsys):
             if f"images/{image.name}" in current:
                 shutil.copy(image, ROOT / "docs" / "images")
     assert page.read_text("utf-8") == current
+
+
+def test_every_source_path_that_the_manual_names_exists():
+    package = ROOT / "src" / "freshpool"
+    folders = [each.name for each in package.iterdir() if each.is_dir()]
+    start = "|".join([*folders, "src", "tests", "benchmarks"])
+    path = re.compile(rf"(?<![\w/.-])(?:{start})/[\w/]*(?:\.\w+)?|(?<=`)[\w/]+\.py(?=`)")
+    named = {name for page in PAGES for name in path.findall(page.read_text("utf-8"))}
+    named.remove("tests/release/COMMIT")  # a placeholder
+    assert "exact/choice.py" in named
+    assert {
+        name for name in named if not any((at / name).exists() for at in (package, ROOT))
+    } == set()

@@ -62,7 +62,7 @@ def test_repeating_atoms():
 @pytest.mark.parametrize(
     ("servers", "service"),
     [
-        (math.inf, stats.gamma(0.2, scale=5)),
+        (math.inf, stats.gamma(0.2, scale=0.5)),
         (2, stats.gamma(0.2, loc=0.3, scale=5)),
         (3, stats.beta(0.5, 0.5, scale=1.7)),
     ],

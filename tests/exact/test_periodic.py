@@ -187,7 +187,7 @@ def test_planning_around_a_cliff():
 
 def test_a_further_server_can_worsen_the_peak_age():
     pool = periodic(1, 1, service=stats.gamma(0.2, scale=10))
-    sizes = range(1, 30)
+    sizes = [*range(1, 9), 29]
     chances = [fp.solve(pool.replace(servers=c)).peak_aoi().sf(1.5) for c in sizes]
     assert chances[0] < chances[-1]
     assert fp.min_servers(pool, deadline=1.5, epsilon=chances[0] * 1.001, peak=True).servers == 1

@@ -69,7 +69,7 @@ def test_laws_whose_deep_quantiles_warn_are_solved_in_silence(service):
     close(solved(math.inf, 2, service=service).aoi().sf(0.9), math.exp(-2 * area), 1e-8)
 
 
-def test_kernels_run_as_python():
+def test_kernels_run_as_python(capsys):
     script = """
 import json, freshpool as fp
 values = []
@@ -85,15 +85,11 @@ for fields in [
         values += law.sf([0, 1, 3]).tolist() if solution.pool.servers == 2 else []
 print(json.dumps(values))
 """
-    compiled, plain = (
-        subprocess.run(
-            [sys.executable, "-c", script],
-            env=os.environ | {"NUMBA_DISABLE_JIT": flag},
-            stdout=subprocess.PIPE,
-            check=True,
-        ).stdout
-        for flag in "01"
+    plain = subprocess.check_output(
+        [sys.executable, "-c", script], env=os.environ | {"NUMBA_DISABLE_JIT": "1"}
     )
+    exec(script, {})
+    compiled = capsys.readouterr().out
     close(json.loads(plain), json.loads(compiled), 1e-10)
 
 

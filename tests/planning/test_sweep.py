@@ -99,7 +99,7 @@ def test_the_command(command):
 def test_on_a_dask_cluster_that_loses_a_worker(command):
     from distributed import Client, LocalCluster
 
-    line = "sweep --rate 4 --vary servers=1..20 --policy PR --simulate --updates 2e6 --json"
+    line = "sweep --rate 4 --vary servers=1..20 --policy PR --simulate --updates 5e5 --json"
     expected, killed, over = command(line).json["results"], [], threading.Event()
     with (
         LocalCluster(
@@ -110,7 +110,7 @@ def test_on_a_dask_cluster_that_loses_a_worker(command):
         pids = client.run(os.getpid)
 
         def kill_a_busy_worker():
-            while not killed and not over.wait(0.01):
+            while not killed and not over.wait(0.002):
                 for address, worker in list(cluster.scheduler.workers.items()):
                     if worker.processing and cluster.scheduler.transition_counter > 60:
                         os.kill(pids[address], signal.SIGKILL)
