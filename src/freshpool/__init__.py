@@ -15,10 +15,12 @@ from .model.laws import PhaseType, deterministic, empirical, erlang, hyperexpone
 from .model.laws.phase_fitting import FittedPhaseType, fit_phase_type
 from .model.pool import Pool
 from .model.result import Fates
+from .model.violation import Violation
 from .planning.allocation.allocate import Allocation, allocate
 from .planning.rates import RatePlan, min_rate
 from .planning.servers import ServerPlan, min_servers
 from .planning.sweep.grid import sweep
+from .planning.violation import violation
 from .scenario.scenario import Scenario, read_scenario
 from .scenario.writing import write_scenario
 from .simulation.estimates import SimulatedDistribution
@@ -64,6 +66,7 @@ __all__ = [
     "Simulation",
     "Solution",
     "SourceFit",
+    "Violation",
     "allocate",
     "deterministic",
     "empirical",
@@ -83,5 +86,6 @@ __all__ = [
     "simulate",
     "solve",
     "sweep",
+    "violation",
     "write_scenario",
 ]

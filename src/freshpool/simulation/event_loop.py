@@ -22,40 +22,45 @@ def serve(rules: Rules, state: State, arrivals: Arrivals, first_row: int, output
     for n in range(len(arrivals.times)):
         now, source = arrivals.times[n], arrivals.sources[n]
         while next_completion(rules, state) <= now + rules.slack:
-            move_clock(rules, state, min(next_completion(rules, state), now))
-            _complete(rules, state, output)
-            if rules.places:
-                _start_waiting(rules, state, output)
+            seat = finish_next(rules, state, now)
+            _report(rules, state, seat, output)
+            if rules.discards:
+                discard_older(rules, state, seat, output)
+            while rules.places and can_start(rules, state):
+                start_next(rules, state, output)
         if source == len(state.monitors):
             continue
+        move_clock(rules, state, now)
         if needs_more_room(rules, state, source):
             return n
-        move_clock(rules, state, now)
-        _arrive(rules, state, arrivals, n, NOBODY if first_row == NOBODY else first_row + n, output)
+        row = NOBODY if first_row == NOBODY else first_row + n
+        arrive(rules, state, source, arrivals.services[n], arrivals.picks[n], row, output)
     return len(arrivals.times)
 
 
 @step
-def _arrive(
-    rules: Rules, state: State, arrivals: Arrivals, n: int, row: int, output: Output
-) -> None:
-    source, is_full = arrivals.sources[n], state.counters[0]["busy"] == rules.servers
+def arrive(
+    rules: Rules, state: State, source: int, service: float, pick: float, row: int, output: Output
+) -> int:
+    """An update arrives now. Returns its seat if it starts at once, else NOBODY."""
+    is_full = state.counters[0]["busy"] == rules.servers
     if is_full:
         if rules.places:
             is_admitted = _free_a_place(rules, state, queue_of(rules, source), output)
         else:
-            is_admitted = _free_a_server(rules, state, source, arrivals.picks[n], output)
+            is_admitted = _free_a_server(rules, state, source, pick, output)
         if not is_admitted:
             _record(state, output, source, row, BLOCKED, math.nan)
-            return
+            return NOBODY
     seat = take_seat(rules, state, source)
     update = state.seats[seat]
-    update["generated"], update["service"] = arrivals.times[n], arrivals.services[n]
-    update["row"], update["started"] = row, math.nan
+    update["generated"], update["service"], update["row"] = state.counters[0]["time"], service, row
     if is_full and rules.places:
+        update["started"] = math.nan
         join(rules, state, seat)
-    else:
-        _start(state, seat, output)
+        return NOBODY
+    _start(state, seat, output)
+    return seat
 
 
 @step
@@ -85,15 +90,20 @@ def _has_timed_out(rules: Rules, state: State, seat: int) -> bool:
 
 
 @step
-def _start_waiting(rules: Rules, state: State, output: Output) -> None:
-    counters = state.counters[0]
-    while counters["busy"] < min(rules.servers, counters["seated"]):
-        seat = next_to_start(rules, state)
-        if _has_timed_out(rules, state, seat):
-            _drop(rules, state, seat, PREEMPTED, output)
-        else:
-            leave(rules, state, seat)
-            _start(state, seat, output)
+def can_start(rules: Rules, state: State) -> bool:
+    return state.counters[0]["busy"] < min(rules.servers, state.counters[0]["seated"])
+
+
+@step
+def start_next(rules: Rules, state: State, output: Output) -> int:
+    """Returns the seat that left the queue for a server; NOBODY if it had waited too long."""
+    seat = next_to_start(rules, state)
+    if _has_timed_out(rules, state, seat):
+        _drop(rules, state, seat, PREEMPTED, output)
+        return NOBODY
+    leave(rules, state, seat)
+    _start(state, seat, output)
+    return seat
 
 
 @step
@@ -113,17 +123,28 @@ def _stop(state: State, seat: int) -> None:
 
 
 @step
-def _complete(rules: Rules, state: State, output: Output) -> None:
-    """The earliest completion."""
+def finish_next(rules: Rules, state: State, latest: float) -> int:
+    """Move on to the earliest completion. Its seat can be read until the next arrival."""
+    move_clock(rules, state, min(next_completion(rules, state), latest))
     seat = state.winner[EARLIEST]
-    update, source = state.seats[seat], state.seats[seat]["source"]
     _stop(state, seat)
     vacate(rules, state, seat)
+    return seat
+
+
+@step
+def _report(rules: Rules, state: State, seat: int, output: Output) -> None:
+    update, source = state.seats[seat], state.seats[seat]["source"]
     if update["generated"] <= state.monitors[source]["stamp"]:
         _record(state, output, source, update["row"], OBSOLETE, state.counters[0]["time"])
-        return
-    _deliver(rules, state, seat, output)
-    while rules.discards and tree_count(state.held, source):
+    else:
+        _deliver(rules, state, seat, output)
+
+
+@step
+def discard_older(rules: Rules, state: State, seat: int, output: Output) -> None:
+    update, source = state.seats[seat], state.seats[seat]["source"]
+    while tree_count(state.held, source):
         stalest = stalest_of(state, source)
         if state.seats[stalest]["generated"] >= update["generated"]:
             break
@@ -158,7 +179,7 @@ def _deliver(rules: Rules, state: State, seat: int, output: Output) -> None:
     monitor["latencies"] += monitor["age"]
 
 
-@allocation_free  # Pasted into its five callers, it would add seconds to compiling.
+@step
 def _drop(rules: Rules, state: State, seat: int, fate: int, output: Output) -> None:
     update = state.seats[seat]
     _record(state, output, update["source"], update["row"], fate, math.nan)

@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -63,8 +64,9 @@ def allocation_free(function: Function) -> Function:
 
 
 def step(function: Function) -> Function:
-    """A step of an `allocation_free` kernel. LLVM pastes it in, sooner than Numba would."""
-    return cast(Function, numba.njit(forceinline=True, _nrt=False, **_OPTIONS)(function))
+    """A step of `allocation_free` kernels. LLVM pastes it in, sooner than Numba would."""
+    options = {"forceinline": True, "_nrt": False, "no_cfunc_wrapper": True, **_OPTIONS}
+    return cast(Function, register_jitable(**options)(function))
 
 
 def inlined(function: Function) -> Function:
