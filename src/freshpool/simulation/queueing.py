@@ -1,10 +1,11 @@
 """Waiting for a server. Each queue holds seats in order of arrival."""
 
 from ..support.compiling import step
-from .state import Rules, State
+from .state import NOBODY, Rules, State
 from .structures import (
     ring_append,
     ring_newest,
+    ring_next,
     ring_oldest,
     ring_remove,
     tree_add,
@@ -41,7 +42,14 @@ def _count(rules: Rules, state: State, queue: int, change: int) -> None:
 
 @step
 def longest_waiting(state: State, queue: int) -> int:
-    return ring_oldest(state.queues, queue) - len(state.monitors)
+    """NOBODY if the queue is empty."""
+    return max(ring_oldest(state.queues, queue) - len(state.monitors), NOBODY)
+
+
+@step
+def waiting_behind(state: State, seat: int) -> int:
+    """NOBODY behind the newest."""
+    return max(ring_next(state.queues, len(state.monitors) + seat) - len(state.monitors), NOBODY)
 
 
 @step

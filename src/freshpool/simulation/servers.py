@@ -76,14 +76,14 @@ def _lengthened(array: np.ndarray, extra: int) -> np.ndarray:
 class Servers:
     """The clock restarts at 0 with every block of arrivals, so it never loses precision."""
 
-    def __init__(self, pool: Pool) -> None:
-        self._rules = _rules_of(pool)
+    def __init__(self, pool: Pool, room: int = 16) -> None:
+        self.rules = _rules_of(pool)
         count = len(pool.rates)
         self.monitors = np.zeros(count, dtype=MONITOR)
         self.monitors["stamp"] = self.monitors["since"] = -math.inf
         self.monitors["row"] = NOBODY
         self.fates = np.zeros((count, 4), dtype=np.int64)
-        self._state = State(
+        self.state = State(
             counters=np.zeros(1, dtype=COUNTERS),
             seats=np.zeros(0, dtype=SEAT),
             free=np.zeros(0, dtype=np.uint32),
@@ -91,27 +91,27 @@ class Servers:
             winner=np.zeros(0, dtype=np.uint32),
             by_source=empty_rings(count),
             overall=empty_rings(1),
-            members=np.zeros((count, 16), dtype=np.uint32),
+            members=np.zeros((count, min(room, self.rules.seats) + 1), dtype=np.uint32),
             held=empty_tree(count),
             queues=empty_rings(count),
             waiting=empty_tree(count),
             monitors=self.monitors,
             fates=self.fates,
         )
-        self._counters, self.origin, self.slack = self._state.counters[0], 0.0, 0.0
-        self._grow()
+        self._counters, self.origin, self.slack = self.state.counters[0], 0.0, 0.0
+        self._add_seats(room)
 
     @property
     def seats(self) -> int:
-        return len(self._state.seats)
+        return len(self.state.seats)
 
     def run(self, block: Arrivals, first_row: int = NOBODY, ledger: Ledger = NO_LEDGER) -> Cycles:
         """Serve a block of arrivals, counted from `first_row` on unless that is NOBODY."""
         end, most = float(block.times[-1]), len(block.times) + self._counters["seated"]
-        rules = self._rules._replace(slack=max(self.slack, _SLACK * end if end < _END else 0.0))
+        rules = self.rules._replace(slack=max(self.slack, _SLACK * end if end < _END else 0.0))
         cycles = Cycles(np.empty(most, dtype=np.uint32), np.empty(most), np.empty(most))
         output, self._counters["cycles"] = Output(cycles, ledger, self.origin), 0
-        while (done := serve(rules, self._state, block, first_row, output)) < len(block.times):
+        while (done := serve(rules, self.state, block, first_row, output)) < len(block.times):
             block = Arrivals._make(column[done:] for column in block)
             first_row += done * (first_row != NOBODY)
             self._grow()
@@ -147,37 +147,39 @@ class Servers:
     def counted_in_pool(self) -> Integers:
         """The rows of the counted updates that are in service or waiting."""
         is_taken = np.ones(self.seats, dtype=bool)
-        is_taken[self._state.free[self._counters["seated"] :]] = False
-        rows = self._state.seats["row"][is_taken]
+        is_taken[self.state.free[self._counters["seated"] :]] = False
+        rows = self.state.seats["row"][is_taken]
         return rows[rows != NOBODY]
 
     def _completions(self) -> Floats:
-        return self._state.due[len(self._state.due) // 2 :][: self.seats]
+        return self.state.due[len(self.state.due) // 2 :][: self.seats]
 
     def _restart_clock(self, now: float) -> None:
         # What is still in service keeps the rounding of the block that it arrived in.
         self.slack = max(self.slack / 2, _SLACK * now)
         self.origin += now
-        self._state.due[:] -= self._counters["work"]
+        self.state.due[:] -= self._counters["work"]
         self._counters["time"] = self._counters["work"] = 0.0
-        self._state.seats["started"] -= now
-        self._state.seats["generated"] -= now
+        self.state.seats["started"] -= now
+        self.state.seats["generated"] -= now
         self.monitors["stamp"] -= now
         self.monitors["since"] -= now
 
     def _grow(self) -> None:
-        state, size = self._state, len(self._state.seats)
-        most = self._rules.seats
-        if not self._counters["seated"] == size < most:
-            self._state = state._replace(members=np.hstack([state.members, state.members]))
-            return
+        if self._counters["seated"] == self.seats < self.rules.seats:
+            self._add_seats(self.seats)
+        else:
+            self.state = self.state._replace(members=np.tile(self.state.members, 2))
+
+    def _add_seats(self, wanted: int) -> None:
+        state, size = self.state, self.seats
         if size >= MOST_IN_SERVICE:
             raise too_many_in_service()
-        extra = min(max(size, 16), most - size, MOST_IN_SERVICE - size)
+        extra = min(wanted, self.rules.seats - size, MOST_IN_SERVICE - size)
         times = np.full(1 << (size + extra - 1).bit_length(), math.inf)
         times[:size] = self._completions()
         due, winner = tournament(times)
         by_seat = ("seats", "free", "by_source", "overall", "queues")
         longer = {name: _lengthened(getattr(state, name), extra) for name in by_seat}
-        self._state = state._replace(**longer)._replace(due=due, winner=winner)
-        self._state.free[size:] = np.arange(size, size + extra)
+        self.state = state._replace(**longer)._replace(due=due, winner=winner)
+        self.state.free[size:] = np.arange(size, size + extra)

@@ -64,6 +64,12 @@ def ring_newest(links: Integers, ring: int) -> int:
     return links[ring, _OLDER]
 
 
+@step
+def ring_next(links: Integers, node: int) -> int:
+    """The next newer node, or the ring's head after its newest."""
+    return links[node, _NEWER]
+
+
 # A sum tree holds a count for each source in its second half. Node n adds nodes 2n and 2n + 1.
 def empty_tree(sources: int) -> Integers:
     return np.zeros(2 << sources.bit_length(), dtype=np.int32)

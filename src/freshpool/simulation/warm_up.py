@@ -11,6 +11,10 @@ _DRAWS = 2**14
 
 
 def updates_to_mix(pool: Pool, rng: np.random.Generator) -> float:
+    return max(sum(pool.rates) * time_to_mix(pool, rng), _LEAST_UPDATES)
+
+
+def time_to_mix(pool: Pool, rng: np.random.Generator) -> float:
     """Enough to span 20 mean services, twice all but the longest in 10,000, and any backlog."""
     draws = max(_DRAWS // len(pool.distinct_laws), 64)
     services = [law._draw(draws, rng) for law in pool.distinct_laws]
@@ -18,8 +22,7 @@ def updates_to_mix(pool: Pool, rng: np.random.Generator) -> float:
     slowdown = pool.servers / pool.capacity if pool.servers < math.inf else 1.0
     if pool.load < pool.capacity:
         slowdown = min(slowdown, pool.capacity / (pool.capacity - pool.load))
-    updates = sum(pool.rates) * span * slowdown
-    return max(updates + _updates_to_fill(pool, np.concatenate(services)), _LEAST_UPDATES)
+    return span * slowdown + _updates_to_fill(pool, np.concatenate(services)) / sum(pool.rates)
 
 
 def _updates_to_fill(pool: Pool, services: np.ndarray) -> float:

@@ -1,0 +1,1 @@
+"""Violations too rare to wait for, estimated by weighted particles."""
