@@ -1,6 +1,7 @@
 """A simulated age, with confidence intervals from the spread between batches."""
 
 import math
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -8,11 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..model.distributions.piecewise import Piecewise
+from ..model.violation import Violation
 from ..support import checks
 from ..support.checks import Floats
 from .histogram import RESOLUTION
 from .long_episodes import Cause
-from .tally import AGE, EXACT_MOMENTS, PEAK, Tally
+from .tally import AGE, EXACT_MOMENTS, PEAK, Tally, ratio_and_variance
 
 # With fewer peaks than this on one side of an age, the batches' spread there means little.
 _ENOUGH_PEAKS = 60
@@ -22,13 +24,6 @@ _FEW_PEAKS = 20
 _LEAST_TAIL_INDEX = {AGE: 4, PEAK: 2}
 # Rare episodes widen an interval once they may add this many standard errors to the mean.
 _TELLING_ERRORS = 2.0
-
-
-def _ratio_and_variance(parts: Floats, weights: Floats) -> tuple[Any, Any]:
-    """Σ parts / Σ weights over the last axis, and its variance by the delta method."""
-    count, ratio = len(weights), parts.sum(axis=-1) / weights.sum()
-    residuals = (parts - np.multiply.outer(ratio, weights)) / weights.sum()
-    return ratio, (residuals**2).sum(axis=-1) * count / max(count - 1, 1)
 
 
 def _above(bins: Floats) -> Floats:
@@ -48,12 +43,21 @@ class SimulatedDistribution(Piecewise):
 
     Moments up to the 8th, and `sf` and `cdf` at the deadlines named beforehand, are exact for the
     run. All else comes from a summary that places every age within `resolution` of itself.
+    At a named deadline that the run passed too seldom, `sf` and its interval come from particles.
     """
 
     resolution = RESOLUTION
+    _follow: Callable[[float], Violation | None] | None = None
 
-    def __init__(self, tally: Tally, source: int, measure: int, causes: list[Cause]) -> None:
-        self._causes = causes
+    def __init__(
+        self,
+        tally: Tally,
+        source: int,
+        measure: int,
+        causes: list[Cause],
+        follow: Callable[[float], Violation | None] | None = None,
+    ) -> None:
+        self._causes, self._follow = causes, follow
         self._tally, self._source, self._measure = tally, source, measure
         self._used = tally.sums[:, source, AGE, 0] > 0
         self._sums = tally.sums[self._used, source].transpose(1, 2, 0)
@@ -68,7 +72,7 @@ class SimulatedDistribution(Piecewise):
         )
 
     def _estimate(self, column: Any) -> tuple[Any, Any]:
-        return _ratio_and_variance(self._sums[self._measure, column], self._sums[self._measure, 0])
+        return ratio_and_variance(self._sums[self._measure, column], self._sums[self._measure, 0])
 
     def _named(self, x: Floats) -> tuple[Any, Any]:
         """Which of `x` were named beforehand, and their columns in the sums."""
@@ -78,7 +82,14 @@ class SimulatedDistribution(Piecewise):
     def _sf(self, x: Floats) -> Floats:
         values, (named, columns) = super()._sf(x), self._named(x)
         values[named] = np.minimum(self._estimate(columns)[0], 1)
+        for place, found in self._far_tails(x):
+            values[place] = found.value
         return values
+
+    def _far_tails(self, x: Floats) -> Iterator[tuple[int, Violation]]:
+        for place in np.flatnonzero(self._named(x)[0]).tolist():
+            if self._follow and (found := self._follow(float(x[place]))):
+                yield place, found
 
     def _cdf(self, x: Floats) -> Floats:
         return np.where(self._named(x)[0], 1 - self._sf(x), super()._cdf(x))
@@ -109,7 +120,13 @@ class SimulatedDistribution(Piecewise):
             return 0.0, math.inf
         # The second term is the clock's rounding, which is all the doubt there is in a fixed cycle.
         half = student * self._standard_error + 1e-9 * mean
-        return max(mean - half, 0.0), mean + half + self._seldom_seen.mean
+        unseen = math.inf if self._was_starved else self._seldom_seen.mean
+        return max(mean - half, 0.0), mean + half + unseen
+
+    @property
+    def _was_starved(self) -> bool:
+        """Whether the source went undelivered through a warm-up, so that its age had no bound."""
+        return bool(self._tally.started_late[:, self._source].any())
 
     @cached_property
     def _standard_error(self) -> float:
@@ -144,8 +161,7 @@ class SimulatedDistribution(Piecewise):
         """
         from scipy.special import betaincinv, ndtri
 
-        tail = (1 - checks.fraction("level", level)) / 2
-        ages = checks.floats("x", x)
+        tail, ages = (1 - checks.fraction("level", level)) / 2, checks.floats("x", x)
         chance = np.ravel(self.sf(ages))
         trials = self._trials(ages.ravel()) * (ndtri(tail) / self._student(level)) ** 2
         hits, misses = chance * trials, (1 - chance) * trials
@@ -153,6 +169,10 @@ class SimulatedDistribution(Piecewise):
         high = np.where(misses == 0, 1.0, betaincinv(hits + 1, misses, 1 - tail))
         if self._measure == AGE:
             high = np.minimum(high + self._seldom_seen.chance, 1)
+        stretch = ndtri(tail) / ndtri(0.025)
+        for place, (value, least, most, _) in self._far_tails(ages.ravel()):
+            low[place] = value * (least / value) ** stretch
+            high[place] = min(value * (most / value) ** stretch, 1)
         return low.reshape(ages.shape)[()], high.reshape(ages.shape)[()]
 
     def _trials_from(self, chance: Floats, variance: Floats) -> Floats:
@@ -167,7 +187,7 @@ class SimulatedDistribution(Piecewise):
         above = _above((bins.peaks if self._measure == PEAK else bins.time)[:, self._used])
         return (
             bins.edges,
-            self._trials_from(*_ratio_and_variance(above, above[0])),
+            self._trials_from(*ratio_and_variance(above, above[0])),
             _above(bins.peaks.sum(axis=1)),
         )
 

@@ -1,4 +1,7 @@
-"""Violations of one pool, made as sharp as they need to be, one round of work at a time."""
+"""Violations of one pool, made as sharp as they need to be, one round of work at a time.
+
+Plain simulation serves while that is cheap, then particles, and plain simulation again if they fail.
+"""
 
 import math
 from collections.abc import Mapping
@@ -9,22 +12,27 @@ from ..model.overload import require_steady
 from ..model.pool import Pool
 from ..model.violation import Violation
 from ..support.progress import Progress
+from .arrivals import has_slow_offsets
+from .far_tails.rare_violations import RareViolations
 from .limits import check_load, check_size
-from .replicator import Replicator
+from .replicator import LEAST_PATIENCE, Replicator
 from .result import Simulation
 from .servers import require_simulated
+from .state import USEFUL
 from .tally import Tally
 
 MOST_EFFORT = 10**9
-_FIRST_UPDATES = 2**16
+_FIRST_UPDATES, _UPDATES_TO_JUDGE = 2**16, 2**19
+_CHEAP_UPDATES = 10**7  # about what particles cost at the least
 _MOST_UPDATES = 10**8
+_KEPT_BACK = 0.1  # of the effort, for the case that particles fail
 
 
 class Estimator:
     """The same seed and calls give the same figures, for any number of workers.
 
     Attributes:
-        effort: The work so far, in simulated updates or their equal.
+        simulation: The plain simulation so far.
     """
 
     def __init__(
@@ -41,31 +49,67 @@ class Estimator:
         check_size(pool, len(named))
         check_load(pool, _MOST_UPDATES)
         self._pool, self._deadlines, self._peak = pool, dict(deadlines), peak
-        self._seed, self._workers, self._most_effort = seed, workers, most_effort
-        self._tally, self.effort = Tally(pool, named), 0.0
+        self._seed, self._most_effort, self._tally = seed, most_effort, Tally(pool, named)
         self._replicator = Replicator(pool, self._tally, seed, workers, Progress("", None))
+        self._rare = RareViolations(pool, self._tally, seed, workers)
         self._simulate(max(_FIRST_UPDATES, 256 * len(pool.rates)))
+
+    @property
+    def effort(self) -> float:
+        """The work so far, in simulated updates or their equal."""
+        return self.simulation.updates + self.simulation.warm_up + self._rare.effort
 
     def _simulate(self, updates: int) -> None:
         self._replicator.replicate(updates)
         if self._replicator.stop.is_set():
             raise KeyboardInterrupt
         self.simulation = Simulation(self._pool, self._tally, self._seed)
-        self.effort += updates
+        self._plain: dict[tuple[int, float], Violation] = {}
 
     def __getitem__(self, source: int) -> Violation:
         """The best estimate so far."""
-        run, deadline = self.simulation, self._deadlines[source]
+        return self._by_particles(source) or self._by_simulation(source)
+
+    def _by_particles(self, source: int) -> Violation | None:
+        question = source, self._deadlines[source], self._peak
+        found, plain = self._rare.get(*question), self._by_simulation(source)
+        if found and plain.low > 2 * found.high:
+            self._rare.abandon(*question)  # They have missed a way to the violation.
+            return None
+        return found
+
+    def _by_simulation(self, source: int) -> Violation:
+        key = self._rare.first_alike[source], self._deadlines[source]
+        if key not in self._plain:
+            self._plain[key] = self._from_run(*key)
+        return self._plain[key]
+
+    def _from_run(self, source: int, deadline: float) -> Violation:
+        run, pool = self.simulation, self._pool
         if not run.has_age(source):
-            return Violation.estimated(1, 0, 1)
+            # Each useful delivery keeps the age under the deadline for at most that long.
+            most_useful = 3 + 2 * self._tally.fates[:, source, USEFUL].sum()
+            fresh = most_useful * deadline * sum(pool.rates) / run.updates
+            return Violation.estimated(1, max(1 - fresh, 0), 1)
         law = run.peak_aoi(source) if self._peak else run.aoi(source)
-        return Violation.estimated(law.sf(deadline), *law.sf_interval(deadline))
+        low, high = law.sf_interval(deadline)
+        is_cut_short = law._was_starved and deadline * sum(pool.rates) > LEAST_PATIENCE / 2
+        if is_cut_short or self._replicator.warm_up_cut_short:
+            high = 1.0
+        return Violation.estimated(law.sf(deadline), low, high)
 
     def sharpen(self, source: int, precision: float) -> bool:
         """One more round of work towards this relative half-width. False if none is allowed."""
-        done = self.simulation.updates
-        allowed = min(self._most_effort - self.effort, _MOST_UPDATES - done)
-        growth = min(max(1.1 * (self[source].half_width / precision) ** 2 - 1, 0.5), 7)
-        if allowed > 0:
-            self._simulate(math.ceil(min(growth * done, allowed)))
-        return allowed > 0
+        done, left = self.simulation.updates, self._most_effort - self.effort
+        growth = 1.1 * min(self._by_simulation(source).half_width / precision, 1e9) ** 2
+        cost = growth * done * (3 if has_slow_offsets(self._pool) else 1)
+        if cost > _CHEAP_UPDATES and done >= _UPDATES_TO_JUDGE:
+            allowed = left - _KEPT_BACK * self._most_effort
+            if self._rare.sharpen(source, self._deadlines[source], self._peak, precision, allowed):
+                return True
+            if self._by_particles(source):
+                return False
+        updates = min(np.clip(growth - 1, 0.5, 7) * done, left, _MOST_UPDATES - done)
+        if updates > 0:
+            self._simulate(math.ceil(updates))
+        return updates > 0

@@ -1,6 +1,5 @@
 """One independent run of a pool: warm up, count some updates, and see them to their end."""
 
-import math
 import threading
 from collections.abc import Iterator
 
@@ -16,7 +15,7 @@ from .tally import Tally
 
 BLOCK = 2**15
 _DRAWS_FOR_A_LAW = 128  # in a block, to pay for the call
-_DELIVERIES_TO_WARM = 12
+DELIVERIES_TO_WARM = 12
 
 
 class Replication:
@@ -40,11 +39,18 @@ class Replication:
             picks = self._rng.random(count) if self._pool.victim is Victim.RANDOM else times
             yield Arrivals(times, sources, self._services.draw(sources), picks)
 
+    def redraw_offsets(self, mixing: int) -> int:
+        """Returns a warm-up of random length, so that counting starts at no particular source."""
+        assert isinstance(self._arrivals, RenewalArrivals)
+        self._arrivals.restart()
+        self.servers.take_latencies()
+        return mixing + int(self._rng.integers(mixing // 4 + len(self._pool.rates)))
+
     def warm_up(self, mixing: int, most: int) -> int:
         """Run `mixing` updates, then on until every source has been through several cycles."""
         done = 0
         while done == 0 or (
-            done < most and self.servers.monitors["deliveries"].min() < _DELIVERIES_TO_WARM
+            done < most and self.servers.monitors["deliveries"].min() < DELIVERIES_TO_WARM
         ):
             more = min(done, most - done) or mixing
             for block in self.blocks(more):
@@ -62,7 +68,8 @@ class Replication:
             return
         tally.warm_up[batch] += warm_up
         tally.replications[batch] += 1
-        tally.started_late[batch] |= servers.monitors["since"] == -math.inf
+        tally.started_late[batch] |= servers.monitors["deliveries"] == 0
+        servers.age_the_undelivered()
         # The cycles at both ends count as far as they lie inside, or long ones would be missed.
         servers.cut()
         servers.take_latencies()
@@ -78,5 +85,7 @@ class Replication:
             if not len(servers.counted_in_pool()):
                 break
             servers.run(block)
-        servers.drain()
-        tally.fates[batch] += servers.fates
+
+    def finish(self, tally: Tally, batch: int) -> None:
+        self.servers.drain()
+        tally.fates[batch] += self.servers.fates

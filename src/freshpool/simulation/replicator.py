@@ -11,13 +11,17 @@ import numpy as np
 from ..model.pool import Pool
 from ..support.files import PathLike
 from ..support.progress import Abandoned, Progress
+from .arrivals import has_slow_offsets
 from .log_writer import writing_log
-from .replication import Replication
+from .replication import DELIVERIES_TO_WARM, Replication
 from .tally import BATCHES, Tally
 from .warm_up import updates_to_mix
 
 _LONGEST_ROUND = 2**27  # Short enough that an interrupt finds many batches done.
 _WARM_UP_ALLOWANCE = 1_000_000
+LEAST_PATIENCE = 20_000  # updates of warm-up, for a source that is not delivered
+# Offsets are drawn this often in a replication, and again after this many updates in a long one.
+_LEAST_OFFSETS, _LONGEST_STRETCH = 32, 2**13
 
 
 class Replicator:
@@ -36,7 +40,7 @@ class Replicator:
         allowed = max(10 * updates, _WARM_UP_ALLOWANCE)
         self.warm_up_cut_short |= self._mixing > 2 * allowed
         mixing = math.ceil(min(self._mixing, allowed))
-        return mixing, max(mixing, updates, 100 * len(self._pool.rates), 20_000)
+        return mixing, max(mixing, updates, 100 * len(self._pool.rates), LEAST_PATIENCE)
 
     def replicate(self, updates: int) -> None:
         """Add `updates` in rounds, each with one new replication for every batch."""
@@ -50,8 +54,26 @@ class Replicator:
 
     def _replicate(self, batch: int, updates: int, seed: np.random.SeedSequence) -> None:
         replication = Replication(self._pool, seed, self.stop)
-        for count in replication.count_into(self._tally, batch, updates, *self._warm_ups(updates)):
-            self._counted[batch] += count
+        stretches = self._stretches(updates)
+        for n in range(stretches):
+            share = (updates + n) // stretches
+            mixing, most = self._warm_ups(share)
+            if n:
+                mixing = replication.redraw_offsets(mixing)
+            for count in replication.count_into(self._tally, batch, share, mixing, most):
+                self._counted[batch] += count
+            if self.stop.is_set():
+                break
+        replication.finish(self._tally, batch)
+
+    def _stretches(self, updates: int) -> int:
+        """How many sets of offsets to draw. Their effect does not average out along a run."""
+        if not has_slow_offsets(self._pool):
+            return 1
+        rates = self._pool.rates
+        warm_up = max(self._mixing, DELIVERIES_TO_WARM * sum(rates) / min(rates))
+        length = min(updates / _LEAST_OFFSETS, max(_LONGEST_STRETCH, 4 * warm_up))
+        return max(int(updates / max(length, warm_up / 2)), 1)
 
     def run_with_log(self, updates: int, path: PathLike) -> None:
         self._run([partial(self._logged, updates, path)])

@@ -1,6 +1,7 @@
 """The result of a simulation."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from ..model.pool import Pool
 from ..model.result import Fates, PoolResult, Source, source_index
 from ..support.errors import NeverDelivered
 from .estimates import SimulatedDistribution
+from .far_tails.named_deadlines import NamedDeadlines
 from .long_episodes import Causes
 from .state import USEFUL
 from .tally import AGE, PEAK, Tally
@@ -27,7 +29,12 @@ class Simulation(PoolResult):
         warnings: Reasons to doubt the estimates, as sentences.
     """
 
-    def __init__(self, pool: Pool, tally: Tally, seed: int) -> None:
+    _named: NamedDeadlines | None = None
+
+    def __init__(
+        self, pool: Pool, tally: Tally, seed: int, named: NamedDeadlines | None = None
+    ) -> None:
+        self._named = named
         self.pool, self.sources, self.seed, self._tally = pool, pool.sources, seed, tally
         self.updates = int(tally.fates.sum())
         self.warm_up, self.replications = int(tally.warm_up.sum()), int(tally.replications.sum())
@@ -42,7 +49,8 @@ class Simulation(PoolResult):
         index = source_index(self.sources, source)
         if not self.has_age(index):
             raise NeverDelivered(self._why_no_age(index))
-        return SimulatedDistribution(self._tally, index, measure, self._causes.of(index))
+        follow = partial(self._named.follow, index, measure == PEAK) if self._named else None
+        return SimulatedDistribution(self._tally, index, measure, self._causes.of(index), follow)
 
     def _why_no_age(self, index: int) -> str:
         counts = self._tally.fates[:, index].sum(axis=0)

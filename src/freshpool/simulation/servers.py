@@ -134,6 +134,11 @@ class Servers:
         self.monitors["since"][known] = 0.0
         return cycles
 
+    def age_the_undelivered(self) -> None:
+        """A source that was never delivered is at least as old as the run."""
+        never = self.monitors["since"] == -math.inf
+        self.monitors["since"][never], self.monitors["age"][never] = -self.origin, 0.0
+
     def take_latencies(self) -> Floats:
         """For each source, the sum and the number of useful latencies since the last call."""
         taken = np.c_[self.monitors["latencies"], self.monitors["deliveries"]]

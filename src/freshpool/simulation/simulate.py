@@ -16,6 +16,8 @@ from ..support.errors import InvalidInput
 from ..support.files import PathLike, check_writable
 from ..support.progress import Progress
 from ..support.threads import worker_count
+from .arrivals import has_slow_offsets
+from .far_tails.named_deadlines import NamedDeadlines
 from .limits import check_load, check_size
 from .log_writer import LOG_SUFFIXES
 from .replicator import Replicator
@@ -54,7 +56,8 @@ def simulate(
         updates: How many to count, of all sources together: a million by default. With
             `precision` it is the cap, a billion by default.
         rng: A seed or a NumPy generator. A seed gives one result for any number of workers.
-        deadlines: Ages at which `sf` is to be integrated exactly.
+        deadlines: Ages at which `sf` is to be integrated exactly. Where the run passes one too
+            seldom, particles estimate it when it is first asked for, unless there is a `log`.
         precision: Run until the 95 % intervals of each source's mean age, and of its `sf` at the
             deadlines, have at most this relative half-width.
         workers: The number of threads; one for each core by default.
@@ -83,7 +86,10 @@ def simulate(
             replicator.run_with_log(updates, log)
         else:
             replicator.replicate(updates if precision is None else min(updates, _FIRST_ROUND))
-        result = Simulation(pool, tally, seed)
+        rare = None
+        if log is None and not replicator.stop.is_set():
+            rare = NamedDeadlines(pool, tally, seed, worker_count(workers), precision, updates)
+        result = Simulation(pool, tally, seed, rare)
         while precision and (width := _half_width(result)) > precision:
             if result.updates >= updates or replicator.stop.is_set():
                 result.warnings.append(
@@ -93,7 +99,7 @@ def simulate(
                 break
             growth = min(max(1.1 * (width / precision) ** 2 - 1, 0.5), 15)
             replicator.replicate(min(int(growth * result.updates), updates - result.updates))
-            result = Simulation(pool, tally, seed)
+            result = Simulation(pool, tally, seed, rare)
     if replicator.stop.is_set():
         if result.updates == 0:
             raise KeyboardInterrupt
@@ -121,7 +127,9 @@ def _half_width(result: Simulation) -> float:
         with np.errstate(divide="ignore"):
             widths = (high - low) / 2 / np.r_[law.mean(), law.sf(deadlines)]
         # No length of run would bound such a mean, so it is not waited for.
-        widest = widths[int(law._seldom_seen.mean == math.inf) :].max(initial=widest)
+        widest = widths[int(law._seldom_seen.mean == math.inf or law._was_starved) :].max(
+            initial=widest
+        )
     return widest
 
 
@@ -164,12 +172,7 @@ def _doubts(result: Simulation, warm_up_cut_short: bool) -> list[str]:
         ]
     if warm_up_cut_short:
         doubts.append("The warm-up was short beside the service times; simulate more updates.")
-    if (
-        result.replications == 1
-        and result.pool.arrival_kind == "periodic"
-        and len(result.sources) > 1
-        and result.pool.offsets == "random"
-    ):
+    if result.replications == 1 and has_slow_offsets(result.pool):
         doubts.append(
             "One run has one set of offsets: its intervals leave out the effect of others."
         )

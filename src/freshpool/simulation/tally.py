@@ -1,6 +1,7 @@
 """What a simulation keeps: exact integrals for each batch, and the shared histogram."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,13 @@ BATCHES = 32
 EXACT_MOMENTS = 8
 AGE, PEAK = 0, 1
 _CENTRE, _DISTANCE, _SQUARE = range(3)
+
+
+def ratio_and_variance(parts: Floats, weights: Floats) -> tuple[Any, Any]:
+    """Σ parts / Σ weights over the last axis, and its variance by the delta method."""
+    count, ratio = len(weights), parts.sum(axis=-1) / weights.sum()
+    residuals = (parts - np.multiply.outer(ratio, weights)) / weights.sum()
+    return ratio, (residuals**2).sum(axis=-1) * count / max(count - 1, 1)
 
 
 class Tally:

@@ -19,7 +19,12 @@ from .particle import FRESH, Particle, Question
 
 @step
 def _draw(
-    question: Question, particle: Particle, law: int, limit: float, boost: float, rng: np.random.Generator
+    question: Question,
+    particle: Particle,
+    law: int,
+    limit: float,
+    boost: float,
+    rng: np.random.Generator,
 ) -> float:
     """A duration that outlasts if it is over `limit`."""
     hazard, notes = rng.standard_exponential(), particle.notes[0]
@@ -114,7 +119,9 @@ def schedule_own(
     notes, own, scale = particle.notes[0], particle.own[0], question.gap_scales[question.source]
     notes["last_sent"] = now = own["time"]
     limit = (notes["closes"] - now) / scale
-    postpone(own, scale * _draw(question, particle, len(question.has_memory) - 1, limit, boost, rng))
+    postpone(
+        own, scale * _draw(question, particle, len(question.has_memory) - 1, limit, boost, rng)
+    )
     if question.peak and not question.has_memory[-1] and now < notes["opens"] < own["time"]:
         # Poisson arrivals see time averages, so the tagged update can simply be put in.
         own["time"], own["carry"] = notes["opens"], 0.0

@@ -75,7 +75,7 @@ def _refined(law: Law) -> tuple[Floats, Floats]:
         inside = times[panels] + _OFF_CENTRE * np.diff(times)[panels]
         found = _hazard(law, inside)
         error = abs(hazards[panels] + _OFF_CENTRE * np.diff(hazards)[panels] - found)
-        is_wide = np.diff(times)[panels] > 1e-12 * max(law.mean(), 0) + 1e-12 * inside
+        is_wide = np.diff(times)[panels] > 1e-12 * (law.mean() + inside)
         is_open[panels] = (error > TOLERANCE * np.maximum(found, 1)) & is_wide
         is_open = np.insert(is_open, panels + 1, is_open[panels])
         times, hazards = np.insert(times, panels + 1, inside), np.insert(hazards, panels + 1, found)

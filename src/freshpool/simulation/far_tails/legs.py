@@ -88,10 +88,20 @@ def run_leg(
 
 @step
 def _run_until(
-    rules: Rules, question: Question, leg: Leg, particle: Particle, end: float, rng: np.random.Generator
+    rules: Rules,
+    question: Question,
+    leg: Leg,
+    particle: Particle,
+    end: float,
+    rng: np.random.Generator,
 ) -> bool:
     """Returns whether there was room."""
-    state, notes, own, other = particle.state, particle.notes[0], particle.own[0], particle.others[0]
+    state, notes, own, other = (
+        particle.state,
+        particle.notes[0],
+        particle.own[0],
+        particle.others[0],
+    )
     while True:
         is_own = comes_before(own, other, question.instant)
         arrival = own["time"] if is_own else other["time"]
@@ -146,7 +156,12 @@ def _admit(
 
 @step
 def _complete(
-    rules: Rules, question: Question, leg: Leg, particle: Particle, latest: float, rng: np.random.Generator
+    rules: Rules,
+    question: Question,
+    leg: Leg,
+    particle: Particle,
+    latest: float,
+    rng: np.random.Generator,
 ) -> None:
     state, tagged = particle.state, particle.output.ledger
     seat = finish_next(rules, state, latest)

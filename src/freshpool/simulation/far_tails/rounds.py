@@ -56,7 +56,7 @@ class FarTail:
         question = question_of(pool, source, deadline, peak)
         self._course = Course(pool, question, deadline, mixing, np.zeros(1), Guide())
         self._seats = min(math.ceil(crowd), 2 * math.ceil(pool.load) + 16)
-        self._build_up = _first_build_up(pool, deadline)
+        self._build_up = _build_up_times(pool, deadline)[0]
         self._sizes: list[int] = []
         self._estimates: list[float] = []
         self._round_effort = 0.0
@@ -98,13 +98,13 @@ class FarTail:
 
     def _lay_out(self, progress: Progress) -> None:
         """Pilot runs, until the legs suit the violation and begin early enough."""
-        guess = 1e-6
+        guess, most = 1e-6, _build_up_times(self._course.pool, self._course.deadline)[1]
         for pilot in range(_MOST_PILOTS):
             self._set_legs(guess)
             found = float(np.mean(self._round(_PILOT_RUNS, _PILOT_SIZE, progress)))
             if not found and guess < 1e-6:
                 break
-            is_late = self._build_up and self._course.guide.head_start() > _MOST_HEAD_START
+            is_late = self._build_up < most and self._course.guide.head_start() > _MOST_HEAD_START
             is_close = found and abs(math.log(found / guess)) < 1 - 0.25 * math.log(guess)
             if pilot and is_close and not is_late:
                 self._build_up *= 1.5
@@ -142,12 +142,13 @@ class FarTail:
         return [each.estimate for each in runs]
 
 
-def _first_build_up(pool: Pool, deadline: float) -> float:
-    """A first guess at how long before the window a violation's crowd begins to gather."""
+def _build_up_times(pool: Pool, deadline: float) -> tuple[float, float]:
+    """How long before the window a violation's crowd may gather: a first guess, and a bound."""
     if pool.capacity == math.inf:
-        return 0.0
-    has_backlog = pool.has_queue or pool.parallelism < pool.servers
-    return max(pool.mean_service_time, deadline / 2 * has_backlog)
+        return 0.0, 0.0
+    if pool.has_queue or pool.parallelism < pool.servers:
+        return max(pool.mean_service_time, deadline / 2), math.inf
+    return pool.mean_service_time, 2 * max(law.mean() for law in pool.distinct_laws)
 
 
 def _lead_for_long_durations(pool: Pool, source: int, deadline: float, guess: float) -> float:

@@ -5,6 +5,7 @@ The sum of the final weights is unbiased for the violation, whatever the guide s
 
 import math
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from ..arrivals import has_slow_offsets, spans_of
 from .guide import Guide, Passage, resample
 from .hazards import NEVER, Unsuitable
 from .legs import OUT_OF_ROOM, UNSETTLED, Leg, run_leg
-from .particle import NOTES, Question, empty_particle
+from .particle import Question, empty_particle
 
 MOST_SEATS = 4096
 _BOOSTED_IN_A_LEG = 0.1  # the share of particles in which some duration is made to outlast
@@ -66,14 +67,16 @@ class _Swarm:
         self._now, self._next = np.empty((2, size, len(self._block)), dtype=np.uint64)
         self._now[0] = self._block
         self._result = Run(seats=seats)
-        self._same = Leg(np.arange(size), np.zeros(size), np.zeros(size, dtype=bool), np.ones(1), 0.0, 0.0, False)
+        self._same = Leg(
+            np.arange(size), np.zeros(size), np.zeros(size, dtype=bool), np.ones(1), 0.0, 0.0, False
+        )
 
     def run(self, records: bool) -> Run:
         ends, guide = self._course.ends, self._course.guide
         self._populate()
         bins = self._move(self._same._replace(ends=np.full(self._size, ends[0])))
         weights = self._field(self._particle.notes, "gain") / self._size
-        for start, end in zip(ends[:-1], ends[1:], strict=True):
+        for start, end in pairwise(ends):
             if not weights.any():
                 break
             parents, before = resample(weights, bins, guide, start, self._rng)
@@ -90,7 +93,7 @@ class _Swarm:
     def _field(self, records: np.ndarray, name: str) -> Floats:
         """A view, for the whole swarm, of a field of one of the particle's records."""
         word = (records[name].ctypes.data - self._block.ctypes.data) // self._block.itemsize
-        return self._now[:, word].view(NOTES["gain"])
+        return self._now[:, word].view(float)
 
     def _populate(self) -> None:
         """Take the particles from one long run of the pool, at random times, and open windows."""
@@ -143,5 +146,5 @@ class _Swarm:
             raise Unsuitable
         self._now, self._next = self._next, self._now
         # Measured costs, in updates: of an event, a particle's leg, a word copied, and the calls.
-        self._result.effort += 2 * events + self._size * (4 + len(self._block) / 30) + 3000
+        self._result.effort += 2 * events + self._size * (4 + len(self._block) / 30) + 4000
         return bins
