@@ -1,6 +1,6 @@
 """Violations of one pool, made as sharp as they need to be, one round of work at a time.
 
-Plain simulation serves while that is cheap, then particles, and plain simulation again if they fail.
+Plain simulation serves while that is cheap, then particles, and plain simulation if they fail.
 """
 
 import math

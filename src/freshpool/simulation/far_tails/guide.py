@@ -44,7 +44,7 @@ class Guide:
         for leg in reversed(range(max(map(len, runs)))):
             passages = (run[leg] for run in runs if leg < len(run))
             joined = Passage(*map(np.concatenate, zip(*passages, strict=True)))
-            weights = np.bincount(joined.first_bins, joined.first_weights)
+            weights = np.bincount(joined.first_bins, joined.first_weights).astype(float)
             gains = np.bincount(joined.first_bins, joined.last_weights * later[joined.last_bins])
             bins = np.flatnonzero(weights)
             tables.append(_Promises(bins, gains[bins] / weights[bins], weights[bins]))

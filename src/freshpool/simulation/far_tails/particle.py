@@ -134,7 +134,7 @@ def empty_particle(
     )
     no_cycles = Cycles(np.zeros(0, dtype=np.uint32), np.zeros(0), np.zeros(0))
     output = Output(no_cycles, Ledger(TAGGED, *views[4:7]), 0.0)
-    packed_state = servers.state._replace(**dict(zip(copied, views[7:], strict=True)))  # type: ignore[arg-type]
+    packed_state = servers.state._replace(**dict(zip(copied, views[7:], strict=True)))
     notes, own, others, began = views[:4]
     return servers.rules, Particle(notes, own, others, began, packed_state, output), block
 
