@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..exact.solution import Solution, solve
+from ..model import by_source
 from ..model.laws import Law
 from ..model.laws.phase_fitting import FittedPhaseType
 from ..model.pool import Pool
@@ -76,9 +77,12 @@ class RealLawCheck:
         self.points = 0  # of a sweep, checked or not
 
     def _real(self, pool: Pool) -> Pool | None:
-        """`pool` with its real law, if it has a fitted one. Two laws may have equal fits."""
-        real = (law for law, fit in self.fits.items() if fit is pool.service)
-        return next((pool.replace(service=law) for law in real), None)
+        """`pool` with its real laws, if it has fitted ones. Two laws may have equal fits."""
+        real = {id(fit): law for law, fit in self.fits.items()}
+        if not any(id(law) in real for law in by_source.in_order(pool.service, 1)):
+            return None
+        laws = by_source.checked("service", pool.service, lambda _, law: real.get(id(law), law))
+        return pool.replace(service=laws)
 
     def planned(
         self, pools: Sequence[Pool], plan: Callable[[Pool], Plan], sized: Targets | None = None
@@ -91,7 +95,9 @@ class RealLawCheck:
             if real is None:
                 raise
             doubt = "check with freshpool simulate"
-            if sized and sized.excess(sized.violations(real.replace(servers=math.inf))) < 0:
+            # On shared hardware, more servers do not come near the unlimited pool.
+            nears_unlimited = real.parallelism == math.inf
+            if sized and nears_unlimited and sized.excess(sized.violations(_unlimited(real))) < 0:
                 doubt = (
                     "the real law contradicts it, as enough servers do meet the target; "
                     "raise --phases, or find how many with freshpool simulate"
@@ -112,7 +118,7 @@ class RealLawCheck:
 
         found = _findings_of(real, claims)
         # No pool has a lower age than the unlimited one, which is exact for the real law.
-        floors = plan._targets.violations(real.replace(servers=math.inf))
+        floors = plan._targets.violations(_unlimited(real))
         is_hopeless = not plan._targets.peak and plan._targets.excess(floors) > 0
         if is_hopeless:
             found = [
@@ -155,6 +161,10 @@ class RealLawCheck:
             marks = {source: Task(deadline).deadline_of(source) for source in solution.sources}
             deadlines = {source: [x] if x else [] for source, x in marks.items()}
             self.check(solution.pool, figure_claims(solution, deadlines, [peak]))
+
+
+def _unlimited(pool: Pool) -> Pool:
+    return pool.replace(servers=math.inf, parallelism=math.inf)
 
 
 def verdict_of(findings: Sequence[Finding]) -> str:

@@ -6,20 +6,23 @@ import re
 import tomllib
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..support import checks
 from ..support.encodings import FALLBACK, encoding_of, looks_garbled
 from ..support.errors import InvalidInput
 from ..support.files import PathLike
 
-VERSION = 1
+VERSIONS = (1, 2)
 # Room for an empirical law of 20 million samples, while an endless stream is refused within 1 GiB.
 MOST_BYTES = 512 * 2**20
 TOO_BIG = f"it is over {MOST_BYTES >> 20} MiB, the most that a scenario may be"
 SERVICE_KEYS = ("service_rate", "service_time", "service")
-POOL_KEYS = ("servers", *SERVICE_KEYS, "policy", "arrivals", "preempt", "discard_obsolete")
+# Version 2 added these, and a service for each source.
+QUEUE_KEYS = ("queue", "drop", "order", "queue_per_source", "max_wait", "parallelism")
+POOL_KEYS = ("servers", "policy", "arrivals", "preempt", "discard_obsolete", *QUEUE_KEYS)
 SOURCE_KEYS = ("rate", "weight", "deadline", "epsilon", "min_rate", "max_rate")
+_ANYWHERE = (*SOURCE_KEYS, *SERVICE_KEYS, "offsets")
 
 # The parser's time and memory grow with the square of a dotted key's parts: count them first.
 _KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+"""
@@ -29,6 +32,18 @@ _DEEP_KEY = re.compile(rf"[\n{{,][ \t\[]*+(?:{_KEY_PART}){{{checks.MOST_DEPTH}}}
 BySource = dict[str | None, list[Any]]
 
 
+class Service(NamedTuple):
+    """A value under any of `SERVICE_KEYS`. They replace each other, so all go under "service"."""
+
+    key: str
+    label: str
+    written: Any
+
+
+def flag_of(key: str) -> str:
+    return f"--{key.replace('_', '-')}"
+
+
 @dataclass
 class Settings:
     """Values as they were written, with their units."""
@@ -36,15 +51,20 @@ class Settings:
     pool: dict[str, Any] = field(default_factory=dict)
     names: list[str] = field(default_factory=list)
     sources: dict[str, BySource] = field(default_factory=dict)
+    flagged: set[str] = field(default_factory=set)
+
+    def label(self, key: str) -> str:
+        """What a message calls `key`: its flag, if that is how it was given."""
+        return flag_of(key) if key in self.flagged else key
 
     def override_pool(self, values: dict[str, Any]) -> None:
-        if values.keys() & SERVICE_KEYS:
-            self.pool = {key: value for key, value in self.pool.items() if key not in SERVICE_KEYS}
         self.pool |= values
+        self.flagged |= values.keys()
 
     def override_sources(self, key: str, values: BySource) -> None:
         """A value for every source replaces all that were there; a named one, only its own."""
         self.sources[key] = ({} if None in values else self.sources.get(key, {})) | values
+        self.flagged.add(key)
 
 
 def read_settings(path: PathLike) -> Settings:
@@ -115,25 +135,60 @@ def _check_size(key: str, value: Any, depth: int) -> None:
 
 
 def _settings(document: dict[str, Any]) -> Settings:
-    _check_keys(document, ("version", *POOL_KEYS, *SOURCE_KEYS, "sources"), "key")
-    if "version" not in document:
-        raise InvalidInput(f"it has no version: add the line version = {VERSION} at the top")
-    if str(document["version"]).strip() != str(VERSION):
+    version = str(document.get("version")).strip()
+    if "version" in document and version not in map(str, VERSIONS):
         raise InvalidInput(
-            f"it has version {checks.shown(document['version'])}, and this release reads version "
-            f"{VERSION}: upgrade freshpool"
+            f"it has version {checks.shown(document['version'])}, and this release reads versions "
+            f"up to {VERSIONS[-1]}: upgrade freshpool"
         )
+    _check_keys(document, ("version", *POOL_KEYS, *_ANYWHERE, "sources"), "key")
     tables = document.get("sources", {})
     if not isinstance(tables, dict) or not all(isinstance(each, dict) for each in tables.values()):
         raise InvalidInput("each source needs a table of its own, as in [sources.camera]")
     settings = Settings({key: document[key] for key in POOL_KEYS if key in document}, list(tables))
     for name, table in [(None, document), *tables.items()]:
         if name is not None:
-            _check_keys(table, SOURCE_KEYS, f"key of source {name!r},")
-        for key in table.keys() & SOURCE_KEYS:
-            values = table[key] if isinstance(table[key], list) else [table[key]]
-            settings.sources.setdefault(key, {})[name] = values
+            _check_keys(table, _ANYWHERE, f"key of source {name!r},")
+        for key in filter(table.__contains__, _ANYWHERE):
+            _add(settings, key, name, table[key])
+    newer = beyond_version_1(document)
+    if "version" not in document:
+        raise InvalidInput(
+            f"it has no version: add the line version = {2 if newer else 1} at the top"
+        )
+    if newer and version == "1":
+        raise InvalidInput(f"version 1 has no {newer}: write version = 2 at the top")
     return settings
+
+
+def _is_by_name(key: str, value: Any) -> bool:
+    return isinstance(value, dict) and key not in SOURCE_KEYS and "law" not in value
+
+
+def _add(settings: Settings, key: str, name: str | None, value: Any) -> None:
+    if name is None and value and _is_by_name(key, value):
+        for source, own in value.items():
+            _add(settings, key, source, own)
+        return
+    values = value if isinstance(value, list) else [value]
+    if key in SERVICE_KEYS:
+        if not values:
+            raise InvalidInput(f"{key} is an empty list: give a value, or leave it out")
+        key, values = "service", [Service(key, key, each) for each in values]
+    settings.sources.setdefault(key, {}).setdefault(name, []).extend(values)
+
+
+def beyond_version_1(document: dict[str, Any]) -> str | None:
+    """The first thing in a scenario that needs version 2, if there is any."""
+    tables = document.get("sources", {}).values()
+    for key in (*QUEUE_KEYS, "offsets"):
+        if any(key in table for table in (document, *tables)):
+            return key
+    for key in SERVICE_KEYS:
+        at_top = document.get(key)
+        if isinstance(at_top, list) or _is_by_name(key, at_top) or any(key in t for t in tables):
+            return f"{key} for each source"
+    return None
 
 
 def _check_keys(table: dict[str, Any], allowed: tuple[str, ...], kind: str) -> None:

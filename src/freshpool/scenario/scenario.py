@@ -2,57 +2,24 @@
 
 import math
 from collections.abc import Callable
-from fractions import Fraction
 from functools import partial
 from typing import Any
 
 from ..model.laws.notation import read_law
-from ..model.policies import POLICIES, PREEMPTIONS, VICTIMS, Victim
 from ..model.pool import Pool
 from ..model.result import source_index
 from ..model.units import Quantities, Units
 from ..support import checks
 from ..support.errors import InvalidInput
 from ..support.files import PathLike
-from .reading import SERVICE_KEYS, Settings, read_settings
-
-
-def read_number(written: Any, field: str = "a number") -> Any:
-    """A plain number or a percentage. Anything else is passed on, for a check to refuse."""
-    if not isinstance(written, str):
-        return written
-    checks.few_digits(field, written)
-    try:
-        value = float(written.strip().removesuffix("%"))
-    except ValueError:
-        return written
-    if math.isinf(value) and "inf" not in written.lower():
-        raise InvalidInput(f"{field} {checks.TOO_LARGE}")
-    return float(Fraction(str(value)) / 100) if "%" in written and math.isfinite(value) else value
-
-
-def read_servers(written: Any) -> float:
-    is_unlimited = isinstance(written, str) and written.strip().lower() == "unlimited"
-    value = math.inf if is_unlimited else read_number(written, "servers")
-    if checks.is_number(value) and value % 1 == 0:
-        value = int(value)
-    return value if value == math.inf else checks.whole("servers", value)
+from .each_source import read_offsets, read_services
+from .reading import Settings, read_settings
+from .rules import read_number, read_policies, read_rules, read_servers
 
 
 def read_arrivals(written: Any) -> Any:
     is_kind = isinstance(written, str) and written.strip().lower() in ("poisson", "periodic")
     return written if is_kind else read_law("arrivals", written, None)
-
-
-def read_policies(written: Any, preempt: str) -> list[str]:
-    """Those named, or else all that can preempt in this way."""
-    listed = written if isinstance(written, list) else [written]
-    named = [
-        checks.one_of("policy", part, POLICIES) for each in listed for part in str(each).split(",")
-    ]
-    return list(dict.fromkeys(named)) or [
-        name for name in POLICIES if VICTIMS[name] is not Victim.NOBODY or preempt == "own"
-    ]
 
 
 def read_epsilon(written: Any) -> float:
@@ -79,15 +46,16 @@ class Scenario:
         self.without_rate: set[str] = set()
         self._sources, rates = self._rates(rates_needed)
         written = settings.pool
-        fields: dict[str, Any] = self._service() | {
+        fields: dict[str, Any] = {
             "arrival_rate": rates,
+            **read_services(settings, self._sources, self.quantities),
             "servers": read_servers(written.get("servers", math.inf)),
             "arrivals": read_arrivals(written.get("arrivals", "poisson")),
-            "preempt": checks.one_of("preempt", written.get("preempt", "own"), PREEMPTIONS),
-            "discard_obsolete": written.get("discard_obsolete", False),
+            **read_rules(settings, self.quantities),
         }
+        fields["offsets"] = self._offsets(fields["arrivals"])
         self.policies_named = bool(written.get("policy"))
-        policies = read_policies(written.get("policy", []), fields["preempt"])
+        policies = read_policies(settings, fields)
         self.pools = [Pool(policy=policy, **fields) for policy in policies]
         self.pool = self.pools[0]
 
@@ -149,19 +117,17 @@ class Scenario:
             name: read(given[name][0] if name in given else written[name], name) for name in names
         }
 
-    def _service(self) -> dict[str, Any]:
-        given = {
-            key: self._settings.pool[key] for key in SERVICE_KEYS if key in self._settings.pool
-        }
-        if len(given) > 1:
+    def _offsets(self, arrivals: Any) -> Any:
+        label, given = self._settings.label("offsets"), self._settings.sources.get("offsets")
+        offsets = read_offsets(label, given, self._sources) if given else "random"
+        if (
+            offsets != "random"
+            and Pool(arrival_rate=1, arrivals=arrivals).arrival_kind != "periodic"
+        ):
             raise InvalidInput(
-                "give only one of the service rate, the service time and the service law"
+                f"{label} is for periodic sources: give --arrivals periodic, or --offsets random"
             )
-        if "service_rate" in given:
-            return {"service_rate": self.quantities.rate("service rate", given["service_rate"])}
-        if "service_time" in given:
-            return {"service_rate": 1 / self.quantities.time("service time", given["service_time"])}
-        return {key: read_law(key, value, self.quantities) for key, value in given.items()}
+        return offsets
 
     def _each(self, key: str, read: Callable[[Any], float]) -> dict[str, list[float]]:
         """Each source's values: those under its name, or else those for all."""

@@ -7,7 +7,7 @@ from ..model.laws import Empirical, Erlang, Law, PhaseType
 from ..model.pool import Pool, require_pool
 from ..support.errors import InvalidInput
 from ..support.files import PathLike, replacing
-from .reading import MOST_BYTES, TOO_BIG, VERSION
+from .reading import MOST_BYTES, QUEUE_KEYS, TOO_BIG, beyond_version_1
 
 
 def _law_table(law: Law, seconds: bool) -> dict[str, Any]:
@@ -28,8 +28,44 @@ def _law_table(law: Law, seconds: bool) -> dict[str, Any]:
     return {"law": "empirical", **unit, "samples": law.samples.tolist()}
 
 
+def _document(pool: Pool, seconds: bool) -> dict[str, Any]:
+    sources: dict[str, dict[str, Any]] = {
+        name: {"rate": f"{rate!r}Hz" if seconds else rate}
+        for name, rate in zip(pool.sources, pool.rates, strict=True)
+    }
+    gaps, plain = pool.gap_law, Pool(arrival_rate=1)
+    document: dict[str, Any] = {
+        "servers": pool.servers,
+        "policy": pool.policy,
+        "preempt": pool.preempt,
+        "discard_obsolete": pool.discard_obsolete,
+        # Defaults are left out, so that a release which knows only version 1 can read the file.
+        **{
+            key: value for key in QUEUE_KEYS if (value := getattr(pool, key)) != getattr(plain, key)
+        },
+        "sources": sources,
+    }
+    if seconds and "max_wait" in document:
+        document["max_wait"] = f"{pool.max_wait!r}s"
+    if len(pool.distinct_laws) == 1:
+        document["service"] = _law_table(pool.service_law, seconds)
+    else:
+        for table, law in zip(sources.values(), pool.service_laws, strict=True):
+            table["service"] = _law_table(law, seconds)
+    is_renewal = pool.arrival_kind == "renewal"
+    document["arrivals"] = _law_table(gaps, False) if gaps and is_renewal else pool.arrival_kind
+    if pool.offsets != "random":
+        document["offsets"] = pool.offsets if isinstance(pool.offsets, str) else pool.fixed_offsets
+    # With no limit on servers a policy means nothing, so commands that set one compare them all.
+    if pool.servers == math.inf:
+        del document["policy"]
+    return {"version": 2 if beyond_version_1(document) else 1} | document
+
+
 def write_scenario(pool: Pool, path: PathLike, *, seconds: bool = True) -> None:
     """Write a scenario file that `read_scenario` and `--scenario` take.
+
+    It is of version 1, unless the pool needs version 2.
 
     Args:
         pool: The pool to describe. Its policy is left open if its servers are unlimited.
@@ -38,25 +74,7 @@ def write_scenario(pool: Pool, path: PathLike, *, seconds: bool = True) -> None:
     """
     import tomli_w
 
-    gaps = require_pool(pool).gap_law
-    document = {
-        "version": VERSION,
-        "servers": pool.servers,
-        "policy": pool.policy,
-        "preempt": pool.preempt,
-        "discard_obsolete": pool.discard_obsolete,
-        "sources": {
-            name: {"rate": f"{rate!r}Hz" if seconds else rate}
-            for name, rate in zip(pool.sources, pool.rates, strict=True)
-        },
-        "service": _law_table(pool.service_law, seconds),
-        "arrivals": _law_table(gaps, seconds=False)
-        if gaps and pool.arrival_kind == "renewal"
-        else pool.arrival_kind,
-    }
-    # With no limit on servers a policy means nothing, so commands that set one compare them all.
-    if pool.servers == math.inf:
-        del document["policy"]
+    document = _document(require_pool(pool), seconds)
     data = tomli_w.dumps(document).encode()
     if len(data) > MOST_BYTES:
         raise InvalidInput(f"cannot write {str(path)!r}: {TOO_BIG}; give its laws fewer samples")

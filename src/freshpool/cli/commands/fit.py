@@ -6,7 +6,7 @@ from typing import Annotated
 from ...display.answers.fitted import fit_answer
 from ...display.answers.measured import SECONDS
 from ...logs import fitting
-from ...scenario.scenario import read_servers
+from ...scenario.rules import read_servers
 from ...scenario.writing import write_scenario
 from ...support.errors import InvalidInput
 from ...support.files import check_writable

@@ -7,14 +7,13 @@ from typer import Exit
 from ...display.answers.measured import SECONDS
 from ...display.answers.replayed import replay_answer, replay_figures
 from ...logs.replaying import Replay, Traffic, rules_for
-from ...model.policies import PREEMPTIONS
-from ...scenario.scenario import read_policies, read_servers
-from ...support import checks
+from ...model.units import Quantities
+from ...scenario.rules import read_policies, read_rules, read_servers
 from ...support.progress import Progress
 from ..flags.groups import flag
 from ..flags.log import LogFlags, ScenarioFile
 from ..flags.output import Output
-from ..flags.pool import Deadlines, Discarding, Policies, Preempt
+from ..flags.pool import Deadlines, Discarding, Policies, Preempt, QueueFlags
 from ..flags.ranges import read_values
 from ..flags.run import Seed
 from ..flags.target import Epsilons, Peak
@@ -25,6 +24,7 @@ EXAMPLE = "freshpool replay run.csv --servers 1..8 --deadline 200ms --epsilon 1%
 
 def replay(
     flags: LogFlags,
+    queueing: QueueFlags,
     output: Output,
     servers: Annotated[
         str | None, flag("N", "A size, a list such as 2,4,inf, or a range such as 1..8.")
@@ -45,23 +45,18 @@ def replay(
     log, settings, deadlines, epsilons = flags.read(
         deadline, epsilon, scenario,
         servers=servers, policy=policy, preempt=preempt, discard_obsolete=discard_obsolete,
+        **vars(queueing),
     )  # fmt: skip
-    rules = settings.pool
-    whom = checks.one_of("preempt", rules.get("preempt", "own"), PREEMPTIONS)
+    # A log's times are always seconds, so a bare --max-wait is too.
+    rules = read_rules(settings, Quantities())
+    sizes = read_values("servers", str(settings.pool.get("servers", "inf")), read_servers)
     ranked = [
         name for name in dict.fromkeys([*settings.names, *log.sources]) if name in log.sources
     ]
     pools = [
-        rules_for(
-            ranked,
-            None,
-            servers=size,
-            policy=name,
-            preempt=whom,
-            discard_obsolete=rules.get("discard_obsolete"),
-        )
-        for name in read_policies(rules.get("policy", []), whom)
-        for size in read_values("servers", str(rules.get("servers", "inf")), read_servers)
+        rules_for(ranked, None, servers=size, policy=name, **rules)
+        for name in read_policies(settings, rules)
+        for size in sizes
     ]
     traffic, figures = Traffic(log, seed), []
     with Progress("Replaying", len(pools)) as progress:

@@ -15,7 +15,8 @@ from ...model.laws.notation import read_law
 from ...model.units import Quantities
 from ...planning.sweep import resume_file
 from ...planning.sweep.grid import sweep as sweep_grid
-from ...scenario.scenario import read_arrivals, read_servers
+from ...scenario.rules import read_servers
+from ...scenario.scenario import read_arrivals
 from ...simulation.simulate import DEFAULT_UPDATES
 from ...support import checks
 from ...support.errors import InvalidInput

@@ -10,6 +10,7 @@ from typer import Option
 from ...display.answer import Answer
 from ...display.answers.approximations import with_approximations
 from ...exact.solution import solve
+from ...model import by_source
 from ...model.laws import Law, as_law
 from ...model.laws.phase_fitting import fit_phase_type
 from ...model.pool import Pool
@@ -43,7 +44,7 @@ class Approximation(RealLawCheck):
         if (
             not self.approximate
             or pool.arrival_kind != "poisson"
-            or pool.service_law.exponential_rate
+            or all(law.exponential_rate for law in pool.distinct_laws)
         ):
             return list(pools)
         if not resized and _are_solved(pools):
@@ -57,8 +58,15 @@ class Approximation(RealLawCheck):
         return fitted
 
     def of_law(self, service: Any, phases: int | None = None) -> Any:
-        law, most = as_law("service", service), phases or self.phases or _PHASES
-        if not self.approximate or _phases_of(law) <= most:
+        """`service`, with a fit in place of each law in it that has too many phases."""
+        most = phases or self.phases or _PHASES
+        if not self.approximate:
+            return service
+        return by_source.checked("service", service, lambda _, law: self._fitted(law, most))
+
+    def _fitted(self, service: Any, most: int) -> Any:
+        law = as_law("service", service)
+        if _phases_of(law) <= most:
             return service
         if law not in self.fits:
             self.fits[law] = fit_phase_type(law, phases=most)

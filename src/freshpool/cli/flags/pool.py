@@ -1,5 +1,6 @@
 """The flags that describe a pool, and the targets for its sources."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,7 +9,15 @@ from typing import Annotated, Any
 from typer import Option
 
 from ...model.result import source_index
-from ...scenario.reading import POOL_KEYS, BySource, Settings, read_settings
+from ...scenario.reading import (
+    POOL_KEYS,
+    SERVICE_KEYS,
+    BySource,
+    Service,
+    Settings,
+    flag_of,
+    read_settings,
+)
 from ...scenario.scenario import Scenario
 from .groups import flag
 
@@ -31,35 +40,95 @@ Discarding = Annotated[
         show_default=False,
     ),
 ]
+# Where the name ends in camera=erlang:k=4,mean=1, whose law has equals signs of its own.
+_BEFORE_LAW = re.compile(r"=(?=\s*[A-Za-z_-]+\s*:)")
 
 
 @dataclass
-class PoolFlags:
+class QueueFlags:
+    queue: Annotated[
+        str | None, flag("N", "Places to wait, servers not counted: 0 (the default), more, or inf.")
+    ] = None
+    drop: Annotated[
+        str | None, flag("newest|oldest", "Who goes when the queue is full; newest by default.")
+    ] = None
+    order: Annotated[
+        str | None, flag("fifo|lifo", "Which waiting update is served next; fifo by default.")
+    ] = None
+    queue_per_source: Annotated[
+        bool | None,
+        Option(
+            "--queue-per-source/--shared-queue",
+            help="Whether each source has those places to itself.",
+            show_default=False,
+        ),
+    ] = None
+    max_wait: Annotated[str | None, flag("TIME", "Drop an update that has waited longer.")] = None
+    parallelism: Annotated[
+        str | None, flag("N", "How many servers can run at full speed at once; all by default.")
+    ] = None
+
+
+@dataclass
+class _Pool:
     servers: Annotated[str | None, flag("N", "A whole number, or inf (the default).")] = None
     rate: Annotated[
         list[str] | None,
         flag("[NAME=]RATE", "A source's update rate: 16, 30Hz, camera=600/min. Repeatable."),
     ] = None
-    service_rate: Annotated[str | None, flag("RATE", "Exponential service; 1 by default.")] = None
-    service_time: Annotated[str | None, flag("TIME", "Exponential service with this mean.")] = None
+    service_rate: Annotated[
+        list[str] | None, flag("[NAME=]RATE", "Exponential service; 1 by default. Repeatable.")
+    ] = None
+    service_time: Annotated[
+        list[str] | None, flag("[NAME=]TIME", "Exponential service with this mean. Repeatable.")
+    ] = None
     service: Annotated[
-        str | None, flag("LAW", "A service law: erlang:k=4,mean=40ms or lognormal:mean=1,cv=0.5.")
+        list[str] | None,
+        flag(
+            "[NAME=]LAW",
+            "A service law: erlang:k=4,mean=40ms or lognormal:mean=1,cv=0.5. Repeatable.",
+        ),
     ] = None
     policy: Policies = None
     arrivals: Annotated[
         str | None, flag("KIND", "poisson (the default), periodic, or a law for the gaps.")
     ] = None
+    offsets: Annotated[
+        list[str] | None,
+        flag(
+            "KIND|[NAME=]SHARE",
+            "When periodic sources send: random (the default), aligned, staggered, or a "
+            "fraction of the period for each, as in 0,0.5.",
+        ),
+    ] = None
     preempt: Preempt = None
     discard_obsolete: Discarding = None
+
+
+@dataclass
+class PoolFlags(QueueFlags, _Pool):
+    """In --help, the flags of the last base class come first."""
+
     scenario: Annotated[
         Path | None, flag("FILE", "A TOML file that describes the pool; flags override it.")
     ] = None
 
     def read(self, rates_needed: bool = True, **per_source: list[str] | None) -> Scenario:
         """The scenario file, if any, under these flags and the command's own flags by source."""
+        return Scenario(self.settings(**per_source), rates_needed)
+
+    def settings(self, **per_source: list[str] | None) -> Settings:
         given = {key: getattr(self, key) for key in POOL_KEYS}
-        settings = settings_of(self.scenario, given, {"rate": self.rate} | per_source)
-        return Scenario(settings, rates_needed)
+        offsets = [part for text in self.offsets or [] for part in text.split(",")]
+        by_source = {"rate": self.rate, "offsets": offsets} | per_source
+        settings = settings_of(self.scenario, given, by_source)
+        services: BySource = {}
+        for key in SERVICE_KEYS:
+            split = _named_law if key == "service" else _named
+            for name, written in map(split, getattr(self, key) or []):
+                services.setdefault(name, []).append(Service(key, flag_of(key), written))
+        settings.override_sources("service", services)
+        return settings
 
 
 def settings_of(
@@ -70,14 +139,25 @@ def settings_of(
     settings.override_pool({key: value for key, value in pool.items() if value not in (None, [])})
     for key, texts in per_source.items():
         if texts:
-            settings.override_sources(key, _by_source(texts))
+            settings.override_sources(key, by_source(texts))
     return settings
 
 
-def _by_source(texts: Sequence[str]) -> BySource:
+def _named(text: str) -> tuple[str | None, str]:
+    name, equals, value = text.rpartition("=")
+    return name.strip() if equals else None, value
+
+
+def _named_law(text: str) -> tuple[str | None, str]:
+    if equals := _BEFORE_LAW.search(text):
+        return text[: equals.start()].strip(), text[equals.end() :]
+    return (None, text) if ":" in text else _named(text)
+
+
+def by_source(texts: Sequence[str]) -> BySource:
     values: BySource = {}
-    for name, equals, value in (text.rpartition("=") for text in texts):
-        values.setdefault(name.strip() if equals else None, []).append(value)
+    for name, value in map(_named, texts):
+        values.setdefault(name, []).append(value)
     return values
 
 
