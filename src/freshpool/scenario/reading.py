@@ -12,6 +12,7 @@ from ..support import checks
 from ..support.encodings import FALLBACK, encoding_of, looks_garbled
 from ..support.errors import InvalidInput
 from ..support.files import PathLike
+from .presets import PRESETS, PresetUse
 
 VERSIONS = (1, 2)
 # Room for an empirical law of 20 million samples, while an endless stream is refused within 1 GiB.
@@ -52,13 +53,23 @@ class Settings:
     names: list[str] = field(default_factory=list)
     sources: dict[str, BySource] = field(default_factory=dict)
     flagged: set[str] = field(default_factory=set)
+    preset: PresetUse | None = None
 
     def label(self, key: str) -> str:
         """What a message calls `key`: its flag, if that is how it was given."""
-        return flag_of(key) if key in self.flagged else key
+        if key in self.flagged:
+            return flag_of(key)
+        if self.preset and key in self.preset.preset.rules:
+            return f"the {key} of --like {self.preset.preset.name}"
+        return key
 
-    def override_pool(self, values: dict[str, Any]) -> None:
-        self.pool |= values
+    def override_pool(self, values: dict[str, Any], like: str | None = None) -> None:
+        """Flags' `values` go over the preset named `like`, and that goes over what was there."""
+        if like is not None:
+            preset = PRESETS[checks.one_of("--like", like, PRESETS)]
+            self.preset = PresetUse(preset, self.pool, values)
+            self.pool = self.pool | preset.rules
+        self.pool = self.pool | values
         self.flagged |= values.keys()
 
     def override_sources(self, key: str, values: BySource) -> None:

@@ -38,11 +38,13 @@ class Scenario:
         deadlines: All the deadlines of each source, which may have none or several.
         policies_named: Whether the policies were named, rather than left open.
         without_rate: The sources that were given no rate, where none was needed.
+        preset: The system that `--like` named, if any.
         quantities: Reads further times and rates, in keeping with the scenario's units.
     """
 
     def __init__(self, settings: Settings, rates_needed: bool = True) -> None:
         self._settings, self.quantities = settings, Quantities()
+        self.preset = settings.preset
         self.without_rate: set[str] = set()
         self._sources, rates = self._rates(rates_needed)
         written = settings.pool

@@ -16,6 +16,7 @@ from ...support import checks
 from ..flags.approximation import Approximation
 from ..flags.output import Output
 from ..flags.pool import Deadlines, PoolFlags
+from ..flags.preset import describe_preset
 from ..flags.target import Epsilons, Peak, epsilon_of
 
 EXAMPLE = "freshpool allocate --servers 8 --total 16 --weight camera=0.9 --weight lidar=0.1"
@@ -84,6 +85,7 @@ def allocate(
     for split in plans_of(outcomes):
         approximation.check(split.pool, _claims(split, scenario, peak))
     answer = allocation_answer(outcomes, goal, peak, scenario.units)
+    describe_preset(answer, scenario.preset)
     output.emit(approximation.declared(answer, scenario.units), scenario.units)
 
 

@@ -10,6 +10,7 @@ from ...support.errors import InvalidInput
 from ..flags.approximation import Approximation
 from ..flags.output import Output
 from ..flags.pool import Deadlines, PoolFlags
+from ..flags.preset import describe_preset
 from ..flags.target import Epsilons, Peak, target_of
 
 EXAMPLE = "freshpool rate --servers 8 --service-time 80ms --deadline 200ms --epsilon 0.01%"
@@ -36,4 +37,5 @@ def rate(
     for plan in plans_of(outcomes):
         approximation.check(plan.pool, target_claims(plan, tight=True))
     answer = rates_answer(outcomes, scenario.units)
+    describe_preset(answer, scenario.preset)
     output.emit(approximation.declared(answer, scenario.units), scenario.units)

@@ -14,6 +14,7 @@ from ..flags.groups import flag
 from ..flags.log import LogFlags, ScenarioFile
 from ..flags.output import Output
 from ..flags.pool import Deadlines, Discarding, Policies, Preempt, QueueFlags
+from ..flags.preset import describe_preset
 from ..flags.ranges import read_values
 from ..flags.run import Seed
 from ..flags.target import Epsilons, Peak
@@ -66,6 +67,7 @@ def replay(
             figures.append(replay_figures(last, deadlines, epsilons, peak))
             progress.advance()
     answer = replay_answer(figures, last, deadlines, peak)
+    describe_preset(answer, settings.preset)
     output.emit(answer, SECONDS)
     if answer.data["meets_target"] is False:
         raise Exit(Status.CHECK_FAILED)

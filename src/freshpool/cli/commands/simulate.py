@@ -13,6 +13,7 @@ from ...support.files import is_descriptor, replacing
 from ..flags.files import Writes
 from ..flags.output import Output
 from ..flags.pool import Deadlines, PoolFlags, Sources, reported
+from ..flags.preset import describe_preset
 from ..flags.run import RunFlags
 from ..status import Status
 
@@ -50,6 +51,7 @@ def simulate(
         runs = run.simulate(pools, deadlines.values(), precision=precision, log=path)
     answer = policies_answer(runs, deadlines, scenario.units)
     describe_runs(answer, runs)
+    describe_preset(answer, scenario.preset)
     output.emit(answer, scenario.units)
     if runs[-1].interrupted:
         raise Exit(Status.INTERRUPTED)

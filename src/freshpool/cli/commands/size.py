@@ -9,6 +9,7 @@ from ...planning.targets import Targets
 from ..flags.approximation import Approximation
 from ..flags.output import Output
 from ..flags.pool import Deadlines, PoolFlags
+from ..flags.preset import describe_preset
 from ..flags.target import Epsilons, Peak, target_of
 
 EXAMPLE = "freshpool size --rate 100Hz --service-time 80ms --deadline 200ms --epsilon 0.01%"
@@ -33,4 +34,5 @@ def size(
     for plan in plans_of(outcomes):
         approximation.check_size(plan)
     answer = servers_answer(outcomes, scenario.units)
+    describe_preset(answer, scenario.preset, varied=["servers"])
     output.emit(approximation.declared(answer, scenario.units), scenario.units)

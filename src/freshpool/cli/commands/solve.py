@@ -13,6 +13,7 @@ from ...planning.real_law import figure_claims
 from ..flags.approximation import Approximation
 from ..flags.output import Output
 from ..flags.pool import Deadlines, PoolFlags, Sources, reported
+from ..flags.preset import describe_preset
 from ..flags.run import RunFlags
 from ..status import Status
 
@@ -52,6 +53,7 @@ def solve(
     agreed = not check or add_check(
         answer, list(zip(solutions, runs, strict=False)), deadlines, scenario.units
     )
+    describe_preset(answer, scenario.preset)
     output.emit(answer, scenario.units)
     if runs and runs[-1].interrupted:
         raise Exit(Status.INTERRUPTED)

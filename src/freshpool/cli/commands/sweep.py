@@ -1,31 +1,27 @@
 """`freshpool sweep`."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
-from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
 from ...display.answers.sweeps import sweep_answer
-from ...model.laws.notation import read_law
-from ...model.units import Quantities
 from ...planning.sweep import resume_file
 from ...planning.sweep.grid import sweep as sweep_grid
-from ...scenario.rules import read_servers
-from ...scenario.scenario import read_arrivals
+from ...scenario.scenario import Scenario
 from ...simulation.simulate import DEFAULT_UPDATES
-from ...support import checks
 from ...support.errors import InvalidInput
 from ...support.files import is_descriptor
 from ..flags.approximation import Approximation
+from ..flags.axes import read_axis, varied_flags
 from ..flags.files import Writes
 from ..flags.output import Output
 from ..flags.pool import Deadlines, PoolFlags
-from ..flags.ranges import read_values
+from ..flags.preset import describe_preset
 from ..flags.run import RunFlags
 from ..flags.target import Peak
 
@@ -38,13 +34,13 @@ def sweep(
     approximation: Approximation,
     output: Output,
     vary: Annotated[
-        list[str],
+        list[str] | None,
         Option(
             metavar="FLAG=VALUES",
             help="A pool flag and its values: servers=1..12, rate=1..100:20log, "
             "rate.camera=5Hz,9Hz. Laws are separated by semicolons. Repeatable.",
         ),
-    ],
+    ] = None,
     deadline: Deadlines = None,
     simulate: Annotated[bool, Option("--simulate", help="Simulate each point.")] = False,
     out: Annotated[
@@ -59,18 +55,29 @@ def sweep(
     ] = None,
     peak: Peak = False,
 ) -> None:
-    """Solve or simulate a grid of pools."""
-    varied = [(name.strip(), text) for name, _, text in (each.partition("=") for each in vary)]
-    scenario = flags.read(rates_needed="rate" not in dict(varied), deadline=deadline)
-    grid = dict(_axis(name, text, scenario.quantities) for name, text in varied)
+    """Solve or simulate a grid of pools.
+
+    --servers, --queue, --drop, --order, --max-wait and --parallelism also take a list or a range
+    directly, as in --queue 0..8 --drop newest,oldest.
+    """
+    flags, varied = varied_flags(flags, vary or [])
+    settings = flags.settings(deadline=deadline)
+    if "queue" in dict(varied):
+        settings.pool.pop("queue", None)  # It would rule out policies that some points can take.
+    scenario = Scenario(settings, rates_needed="rate" not in dict(varied))
+    grid = dict(read_axis(name, text, scenario.quantities) for name, text in varied)
     if len(grid) < len(varied):
         raise InvalidInput("--vary names a flag twice: list its values once")
+    asked = list(grid)
+    if any(grid.get("queue", [])) and not scenario.policies_named:
+        grid.setdefault("policy", ["NP"])
     grid.setdefault("policy", [pool.policy for pool in scenario.pools])
     pool = scenario.pool
-    if "service" in grid:
-        grid["service"] = list(map(approximation.of_law, grid["service"]))
-    else:
+    if "service" not in grid:
         pool = approximation.of_pools([pool], resized=True)[0]
+    for axis in grid:
+        if axis.partition(".")[0] == "service":
+            grid[axis] = list(map(approximation.of_law, grid[axis]))
     try:
         with _cluster(scheduler) as executor:
             table = sweep_grid(
@@ -94,35 +101,8 @@ def sweep(
         raise
     approximation.check_sweep(pool, grid, scenario.deadline, peak)
     answer = sweep_answer(table, peak, scenario.units)
+    describe_preset(answer, scenario.preset, varied=asked)
     output.emit(approximation.declared(answer, scenario.units), scenario.units)
-
-
-def _axis(name: str, text: str, quantities: Quantities) -> tuple[str, list[Any]]:
-    rate = partial(quantities.rate, name)
-    if name.startswith("rate."):
-        return f"arrival_{name}", read_values(name, text, rate)
-    readers: dict[str, tuple[str, Callable[[str], Any]]] = {
-        "servers": ("servers", read_servers),
-        "rate": ("total_rate", rate),
-        "service-rate": ("service_rate", rate),
-        "service-time": ("service_rate", partial(quantities.time, name)),
-        "service": ("service", lambda each: read_law(name, each, quantities)),
-        "arrivals": ("arrivals", read_arrivals),
-        "policy": ("policy", lambda each: each.strip().upper()),
-        "preempt": ("preempt", str.strip),
-        "discard-obsolete": (
-            "discard_obsolete",
-            lambda each: checks.one_of(name, each, ("true", "false")) == "true",
-        ),
-    }
-    name = name.replace("_", "-")
-    if name not in readers:
-        raise checks.unknown("flag to vary", name, readers)
-    axis, read = readers[name]
-    if name in ("service", "arrivals") and ":" in text:
-        return axis, [read(each) for each in text.split(";")]
-    values = read_values(name, text.replace(";", ","), read)
-    return axis, [1 / time for time in values] if name == "service-time" else values
 
 
 @contextmanager

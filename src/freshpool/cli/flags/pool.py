@@ -9,6 +9,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from ...model.result import source_index
+from ...scenario.presets import PRESETS
 from ...scenario.reading import (
     POOL_KEYS,
     SERVICE_KEYS,
@@ -46,6 +47,10 @@ _BEFORE_LAW = re.compile(r"=(?=\s*[A-Za-z_-]+\s*:)")
 
 @dataclass
 class QueueFlags:
+    like: Annotated[
+        str | None,
+        flag("SYSTEM", f"Take the rules of {', '.join(PRESETS)}; other flags override them."),
+    ] = None
     queue: Annotated[
         str | None, flag("N", "Places to wait, servers not counted: 0 (the default), more, or inf.")
     ] = None
@@ -118,7 +123,7 @@ class PoolFlags(QueueFlags, _Pool):
         return Scenario(self.settings(**per_source), rates_needed)
 
     def settings(self, **per_source: list[str] | None) -> Settings:
-        given = {key: getattr(self, key) for key in POOL_KEYS}
+        given = {key: getattr(self, key) for key in (*POOL_KEYS, "like")}
         offsets = [part for text in self.offsets or [] for part in text.split(",")]
         by_source = {"rate": self.rate, "offsets": offsets} | per_source
         settings = settings_of(self.scenario, given, by_source)
@@ -134,12 +139,14 @@ class PoolFlags(QueueFlags, _Pool):
 def settings_of(
     scenario: Path | None, pool: Mapping[str, Any], per_source: Mapping[str, list[str] | None]
 ) -> Settings:
-    """The scenario file, if any, under those of these flags that were given."""
+    """The scenario file, if any, under the preset and those of these flags that were given."""
     settings = read_settings(scenario) if scenario else Settings()
-    settings.override_pool({key: value for key, value in pool.items() if value not in (None, [])})
+    given = {key: value for key, value in pool.items() if value not in (None, [])}
+    like = given.pop("like", None)
+    settings.override_pool(given, like)
     for key, texts in per_source.items():
         if texts:
-            settings.override_sources(key, by_source(texts))
+            settings.override_sources(key, _by_source(texts))
     return settings
 
 
@@ -154,7 +161,7 @@ def _named_law(text: str) -> tuple[str | None, str]:
     return (None, text) if ":" in text else _named(text)
 
 
-def by_source(texts: Sequence[str]) -> BySource:
+def _by_source(texts: Sequence[str]) -> BySource:
     values: BySource = {}
     for name, value in map(_named, texts):
         values.setdefault(name, []).append(value)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ...model import by_source
 from ...model.laws import Law, SciPyLaw
 from ...model.pool import Pool
 
@@ -45,14 +46,19 @@ class Fingerprints:
     def of(self, pool: Pool) -> str:
         fields = {field.name: getattr(pool, field.name) for field in dataclasses.fields(pool)}
         for name in ("service", "arrivals"):
-            if not isinstance(law := fields[name], str | None):
-                if id(law) not in self._laws:
-                    self._laws[id(law)] = law, law_fingerprint(law)
-                fields[name] = self._laws[id(law)][1]
+            if not isinstance(fields[name], str | None):
+                fields[name] = by_source.checked(name, fields[name], self._of_law)
         return _digest((fields, self._task))[:40]
 
-    def earlier(self, pool: Pool) -> str:
+    def _of_law(self, _: str, law: Any) -> str:
+        if id(law) not in self._laws:
+            self._laws[id(law)] = law, law_fingerprint(law)
+        return self._laws[id(law)][1]
+
+    def earlier(self, pool: Pool) -> str | None:
         """The name in a file of the first release, which knew a law by its repr and its draws."""
+        if by_source.is_for_each(pool.service) or by_source.is_for_each(pool.service_rate):
+            return None
         given = (pool.service_law if pool.service is None else pool.service, pool.arrivals)
         draws = [_behaviour(law) for law in given if not isinstance(law, str)]
         return _digest((pool, draws, self._task))[:32]

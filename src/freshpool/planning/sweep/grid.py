@@ -24,7 +24,19 @@ from ...support.progress import Progress, Stop
 from ...support.threads import worker_count
 from ..targets import PerSource, by_name, per_source
 from .fingerprint import Fingerprints
-from .point import AXES, ONE_RATE, Row, Task, attempt, failed_rows, failure, label, pool_at, rows_at
+from .point import (
+    AXES,
+    FOR_ONE_SOURCE,
+    Row,
+    Task,
+    attempt,
+    completed,
+    failed_rows,
+    failure,
+    label,
+    pool_at,
+    rows_at,
+)
 from .resume_file import ResumeFile
 
 if TYPE_CHECKING:
@@ -53,7 +65,8 @@ def sweep(
     Args:
         pool: The fields that do not vary.
         grid: The values of each field that does. Besides the fields of `Pool` there are
-            `"total_rate"`, which scales all rates, and `"arrival_rate.NAME"` for one source.
+            `"total_rate"`, which scales all rates, and for one source `"arrival_rate.NAME"`,
+            `"service_rate.NAME"` and `"service.NAME"`.
         deadline: Adds the violation probability.
         method: `"exact"` or `"simulate"`.
         updates: For each simulated point.
@@ -92,7 +105,7 @@ def sweep(
             failed[keys[-1]] = failed_rows(pool, failure(error))
     if unclaimed := resume_file.finished.keys() - pools.keys():
         for key in pools.keys() - resume_file.finished.keys():
-            if (earlier := fingerprints.earlier(pools[key])) in unclaimed:
+            if (earlier := fingerprints.earlier(pools[key])) and earlier in unclaimed:
                 resume_file.finished[key] = resume_file.finished[earlier]
     runner = executor or ThreadPoolExecutor(worker_count(workers))
     try:
@@ -105,7 +118,11 @@ def sweep(
     table = _table(
         values,
         task,
-        [(point, row) for point, key in zip(points, keys, strict=True) for row in found[key]],
+        [
+            (point, completed(row))
+            for point, key in zip(points, keys, strict=True)
+            for row in found[key]
+        ],
     )
     if out is not None:
         _write(table, out)
@@ -118,8 +135,9 @@ def _axes(pool: Pool, grid: Mapping[str, Any]) -> dict[str, list[Any]]:
         raise InvalidInput("the grid is empty: name a field to vary, as in servers=range(1, 9)")
     values = {}
     for axis, given in grid.items():
-        if str(axis).startswith(ONE_RATE):
-            source_index(pool.sources, axis.removeprefix(ONE_RATE))
+        name, dot, source = str(axis).partition(".")
+        if dot and name in FOR_ONE_SOURCE:
+            source_index(pool.sources, source)
         elif axis not in AXES:
             raise checks.unknown("field", axis, AXES)
         is_list = isinstance(given, Iterable) and not isinstance(given, str | Mapping)

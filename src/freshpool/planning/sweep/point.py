@@ -2,13 +2,14 @@
 
 import contextlib
 import dataclasses
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...exact.solution import solve
-from ...model.laws import SciPyLaw
+from ...model import by_source
+from ...model.laws import Exponential, SciPyLaw
 from ...model.pool import Pool
 from ...model.result import Fates, PoolResult, source_index
 from ...simulation.simulate import simulate
@@ -19,7 +20,8 @@ from .fingerprint import law_fingerprint
 
 Row = dict[str, Any]
 AXES = (*(field.name for field in dataclasses.fields(Pool)), "total_rate")
-ONE_RATE = "arrival_rate."
+# These may be varied for one source alone, as "arrival_rate.NAME".
+FOR_ONE_SOURCE = ("arrival_rate", "service_rate", "service")
 _MEASURES = ("aoi", "peak_aoi")
 
 
@@ -40,20 +42,33 @@ class Task(NamedTuple):
         if self.deadline is not None:
             names += [f"violation{end}" for end in spans]
         columns = [f"{measure}_{name}" for measure in _MEASURES for name in names]
-        return ["deadline"] * (self.deadline is not None) + columns + ["mean_cycle", *Fates._fields]
+        columns += ["mean_cycle", *Fates._fields, "mean_latency", "delivery_rate", "dropped"]
+        return ["deadline"] * (self.deadline is not None) + columns
 
 
 def pool_at(base: Pool, point: Mapping[str, Any]) -> Pool:
     pool = base.replace(**{axis: value for axis, value in point.items() if axis in AXES[:-1]})
-    rates = list(pool.rates)
     for axis, value in point.items():
-        if axis.startswith(ONE_RATE):
-            rates[source_index(pool.sources, axis.removeprefix(ONE_RATE))] = value
-            pool = pool.with_rates(rates)
+        name, dot, source = axis.partition(".")
+        if dot:
+            pool = _with_one_changed(pool, name, source_index(pool.sources, source), value)
     if "total_rate" in point:
         factor = checks.positive("total_rate", point["total_rate"])
-        pool = pool.with_rates([rate / sum(rates) * factor for rate in rates])
+        pool = pool.with_rates([rate / sum(pool.rates) * factor for rate in pool.rates])
     return pool
+
+
+def _with_one_changed(pool: Pool, name: str, index: int, value: Any) -> Pool:
+    def changed(values: Sequence[Any], new: Any) -> list[Any]:
+        return [*values[:index], new, *values[index + 1 :]]
+
+    if name == "arrival_rate":
+        return pool.with_rates(changed(pool.rates, value))
+    # Laws stay as they were given: a fitted one is known by its identity.
+    given = pool.service_laws if pool.service is None else pool.service
+    laws = by_source.in_order(given, len(pool.rates))
+    law = value if name == "service" else Exponential(checks.positive(name, value))
+    return pool.replace(service=changed(laws, law))
 
 
 def failure(error: BaseException) -> str:
@@ -110,11 +125,22 @@ def _row(result: PoolResult, source: str, deadline: float | None) -> Row:
                 figures["violation_low"], figures["violation_high"] = law.sf_interval(deadline)
             row |= {f"{measure}_{name}": float(value) for name, value in figures.items()}
         row["mean_cycle"] = result.mean_cycle(source)
+        row["mean_latency"] = result.mean_latency(source)
         with contextlib.suppress(NotSolvable):  # Some pools have exact ages but not exact fates.
             row |= result.fates(source)._asdict()
     except FreshpoolError as error:
         return {"source": source, "error": failure(error)}
     return {"source": source, "warning": " ".join(getattr(result, "warnings", ())) or None} | row
+
+
+def completed(row: Row) -> Row:
+    """`row` with the figures that follow from its others, which an older resume file lacks."""
+    if (cycle := row.get("mean_cycle")) is None:
+        return row
+    figures = {"mean_latency": row["peak_aoi_mean"] - cycle, "delivery_rate": 1 / cycle}
+    if "blocked" in row:
+        figures["dropped"] = row["blocked"] + row["preempted"]
+    return figures | row
 
 
 def label(value: Any) -> Any:
@@ -129,4 +155,9 @@ def label(value: Any) -> Any:
         if hasattr(family, "shapes") and (family is value or family.name == "Distribution"):
             return f"<{type(family).__name__} {law_fingerprint(value)[:8]}>"
         return repr(SciPyLaw(value))
+    if by_source.is_for_each(value):
+        named = isinstance(value, Mapping)
+        if any(hasattr(each, "support") for each in (value.values() if named else value)):
+            parts = [f"{n}={label(x)}" for n, x in value.items()] if named else map(label, value)
+            return f"[{', '.join(map(str, parts))}]"  # A SciPy law's own repr is its address.
     return repr(value.tolist() if isinstance(value, np.ndarray) else value)
