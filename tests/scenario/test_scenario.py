@@ -71,7 +71,7 @@ def test_every_command_takes_it_and_flags_override(command):
         ("servers =", "server =", "did you mean 'servers'"),
         ("weight = 3", "wieght = 3", "did you mean 'weight'"),
         ("version = 1", "", "version = 1"),
-        ("version = 1", "version = 2", "upgrade"),
+        ("version = 1", "version = 3", "upgrade"),
         ('"40ms"', "40ms", "line 4"),
         ('"40ms"', "40", "unit"),
         ('rate = "30Hz"', "", "no rate"),

@@ -34,7 +34,7 @@ def varied_flags(flags: PoolFlags, vary: Sequence[str]) -> tuple[PoolFlags, list
             "nothing varies: give --vary servers=1..12, or a range as in --queue 0..8"
         )
     fixed: dict[str, Any] = dict.fromkeys(direct)
-    return dataclasses.replace(flags, **fixed), [*named, *direct.items()]
+    return dataclasses.replace(flags, **fixed), [*direct.items(), *named]
 
 
 def read_axis(name: str, text: str, quantities: Quantities) -> tuple[str, list[Any]]:
