@@ -39,9 +39,9 @@ def test_units_offsets_and_one_sources_service(command):
         "--vary service.a=deterministic:20ms --simulate --updates 2000 --json"
     ).json["results"]
     of_b = [row for row in rows if row["source"] == "b"]
-    assert [row["max_wait"] for row in of_b] == [0.01, None] * 2
+    assert [row["max_wait"] for row in of_b] == [0.01, 0.01, None, None]
     assert of_b[0]["error"]  # It always comes just after a, and gives up before a is done.
-    close([row["mean_latency"] for row in of_b[1:]], [0.05, 0.03, 0.03], 1e-6)
+    close([row["mean_latency"] for row in of_b[1:]], [0.03, 0.05, 0.03], 1e-6)
 
 
 def test_one_sources_service_rate():
