@@ -19,7 +19,7 @@ def test_ranges_and_lists_are_axes(command):
     ]
     for row in rows:  # At full load, each number in an M/M/1/K queue is as likely as any other.
         full = 1 / (row["queue"] + 2)
-        close([row["dropped"], row["delivery_rate"]], [full, 1 - full], 0.03)
+        close([row["dropped_share"], row["delivery_rate"]], [full, 1 - full], 0.03)
         if row["drop"] == "newest":
             close(row["mean_latency"], 1 + row["queue"] / 2, 0.03)
 
@@ -69,7 +69,7 @@ def test_each_field_has_its_own_fingerprint():
 
 def test_rows_from_an_older_resume_file_gain_the_new_columns():
     row = completed({"peak_aoi_mean": 2.5, "mean_cycle": 2, "blocked": 0.25, "preempted": 0.25})
-    assert (row["mean_latency"], row["delivery_rate"], row["dropped"]) == (0.5, 0.5, 0.5)
+    assert (row["mean_latency"], row["delivery_rate"], row["dropped_share"]) == (0.5, 0.5, 0.5)
 
 
 @pytest.mark.parametrize(
@@ -79,3 +79,7 @@ def test_rows_from_an_older_resume_file_gain_the_new_columns():
 def test_bad_axes(command, flags, cause):
     run = command(f"sweep --rate 1 {flags}")
     assert (run.status, cause in run.err) == (2, True)
+
+
+def test_a_latency_lost_in_rounding_is_left_out():
+    assert completed({"peak_aoi_mean": 1e16 + 2, "mean_cycle": 1e16})["mean_latency"] is None

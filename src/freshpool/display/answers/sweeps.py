@@ -32,7 +32,7 @@ def sweep_chart(
     for column in {x, y} - set(table.columns):
         raise checks.unknown("column", column, table.columns)
     is_chance = "violation" in y
-    is_time = not is_chance and ("aoi" in y or y == "mean_cycle")
+    is_time = not is_chance and ("aoi" in y or y in ("mean_cycle", "mean_latency"))
     size, unit = (
         units.time_scale(float(np.nanmax([0, *table[y].to_numpy()]))) if is_time else (1, "")
     )
@@ -54,8 +54,8 @@ def sweep_chart(
     finite = [] if names else [value for value in table[x] if 0 < value < np.inf]
     return Chart(
         "", with_unit(x, "Hz" if units.seconds and "rate" in x else ""), with_unit(y, unit), lines,
-        log_x=bool(finite) and max(finite) > 50 * min(finite) and x != "servers",
-        log_y=is_chance, whole_x=x == "servers", x_names=names,
+        log_x=bool(finite) and max(finite) > 50 * min(finite) and x not in ("servers", "queue"),
+        log_y=is_chance, whole_x=x in ("servers", "queue"), x_names=names,
     )  # fmt: skip
 
 
@@ -64,6 +64,8 @@ def sweep_answer(table: "pl.DataFrame", peak: bool, units: Units) -> Answer:
     writers: dict[str, Any] = {f"{measure}_mean": units.time, f"{measure}_p99": units.time}
     if "deadline" in table.columns:
         writers[f"{measure}_violation"] = number
+    if {"queue", "drop", "order", "max_wait"} & set(axes):
+        writers |= {"mean_latency": units.time, "delivery_rate": number, "dropped_share": number}
     rows = [
         [
             *(_text(row[axis]) for axis in axes),

@@ -22,6 +22,8 @@ Row = dict[str, Any]
 AXES = (*(field.name for field in dataclasses.fields(Pool)), "total_rate")
 # These may be varied for one source alone, as "arrival_rate.NAME".
 FOR_ONE_SOURCE = ("arrival_rate", "service_rate", "service")
+# As a share of the cycle. The latency is a difference, and below this mostly rounding.
+_LEAST_LATENCY = 1e-9
 _MEASURES = ("aoi", "peak_aoi")
 
 
@@ -42,7 +44,7 @@ class Task(NamedTuple):
         if self.deadline is not None:
             names += [f"violation{end}" for end in spans]
         columns = [f"{measure}_{name}" for measure in _MEASURES for name in names]
-        columns += ["mean_cycle", *Fates._fields, "mean_latency", "delivery_rate", "dropped"]
+        columns += ["mean_cycle", *Fates._fields, "mean_latency", "delivery_rate", "dropped_share"]
         return ["deadline"] * (self.deadline is not None) + columns
 
 
@@ -139,8 +141,9 @@ def completed(row: Row) -> Row:
         return row
     figures = {"mean_latency": row["peak_aoi_mean"] - cycle, "delivery_rate": 1 / cycle}
     if "blocked" in row:
-        figures["dropped"] = row["blocked"] + row["preempted"]
-    return figures | row
+        figures["dropped_share"] = row["blocked"] + row["preempted"]
+    row = figures | row
+    return row if row["mean_latency"] > _LEAST_LATENCY * cycle else row | {"mean_latency": None}
 
 
 def label(value: Any) -> Any:
