@@ -11,16 +11,16 @@ import freshpool as fp
 
 from .timing import best_times, header, row
 
-SERVERS = RATE = 8
+SERVERS = RATE = PLACES = 8
 PEER_UPDATES = 40_000
 
 
-def run_ciw():
+def run_ciw(places=0):
     network = ciw.create_network(
         arrival_distributions=[ciw.dists.Exponential(RATE)],
         service_distributions=[ciw.dists.Exponential(1)],
         number_of_servers=[SERVERS],
-        queue_capacities=[0],
+        queue_capacities=[places],
     )
     ciw.Simulation(network).simulate_until_max_customers(PEER_UPDATES, method="Arrive")
 
@@ -44,18 +44,29 @@ def run_simpy():
     world.run(world.process(source()))
 
 
-def main():
-    header("Simulator", "Updates a second", "Beside Ciw")
-    runs = {"Ciw": (PEER_UPDATES, run_ciw), "SimPy": (PEER_UPDATES, run_simpy)}
-    for policy in ("NP", "PR", "PS"):
-        pool = fp.Pool(servers=SERVERS, arrival_rate=RATE, policy=policy)
-        runs[f"freshpool, {policy}"] = 10**7, partial(fp.simulate, pool, 10**7, 1, workers=1)
+def beside_ciw(title, runs):
+    """`runs` has, by name, a number of updates and the call that simulates them."""
+    header(title, "Updates a second", "Beside Ciw")
     times = best_times(*(work for _, work in runs.values()), least=5)
     speeds = {name: runs[name][0] / seconds for name, seconds in zip(runs, times, strict=True)}
     for name, speed in speeds.items():
         row(name, f"{speed:,.0f}", f"{speed / speeds['Ciw']:.3g}×")
-
     print()
+
+
+def simulated(**fields):
+    pool = fp.Pool(servers=SERVERS, arrival_rate=RATE, **fields)
+    return 10**7, partial(fp.simulate, pool, 10**7, 1, workers=1)
+
+
+def main():
+    runs = {"Ciw": (PEER_UPDATES, run_ciw), "SimPy": (PEER_UPDATES, run_simpy)}
+    for policy in ("NP", "PR", "PS"):
+        runs[f"freshpool, {policy}"] = simulated(policy=policy)
+    beside_ciw("Simulator", runs)
+    queued = {"Ciw": (PEER_UPDATES, partial(run_ciw, PLACES)), "freshpool": simulated(queue=PLACES)}
+    beside_ciw(f"M/M/{SERVERS}/{SERVERS + PLACES}", queued)
+
     header("Servers", "Sources", "NP", "PR", "PS", "PS by priority")
     for servers, sources in ((10, 1), (100, 10), (1000, 100), (10_000, 1), (10_000, 1000)):
         costs = []

@@ -230,7 +230,8 @@ def test_log_has_a_row_for_each_update(command, name):
     line = f"simulate --servers 3 --rate a=2 --rate b=4 --updates 7e5 --log {name} --json"
     fates = command(f"{line} --policy PS").json["results"][1]["fates"]
     rows = pl.read_csv(name) if name.endswith("csv") else pl.read_parquet(name)
-    assert (rows.columns, rows.height) == (["source", "generated", "delivered", "fate"], 700_000)
+    assert rows.columns == ["source", "generated", "delivered", "fate", "started"]
+    assert rows.height == 700_000
     assert rows["generated"].is_sorted()
     assert (rows["delivered"].is_null() == rows["fate"].is_in(["blocked", "preempted"])).all()
     assert dict(

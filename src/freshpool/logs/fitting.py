@@ -53,7 +53,7 @@ def fit(
     pool = _pool_of(seen, math.inf if servers is None else servers, policy)
     if (
         sum(len(each.durations) for each in seen.values()) > diagnosis.MOST_SAMPLES
-        and not pool.service_law.exponential_rate
+        and not all(law.exponential_rate for law in pool.distinct_laws)
     ):
         notes.append(
             f"Over {diagnosis.MOST_SAMPLES:,} samples are summarised by the means of that many "

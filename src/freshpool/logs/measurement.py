@@ -180,10 +180,19 @@ class Measurement(Result):
         times = self._stairs[self._aged(source)].delivered
         return float(self.log._clock.seconds(times[-1] - times[0])) / (len(times) - 1)
 
+    def mean_latency(self, source: Source = None) -> float:
+        """The mean time from generation to delivery, of the fresh updates that begin a cycle."""
+        sent, done, *_ = self._stairs[self._aged(source)]
+        return float(self.log._clock.seconds((done[:-1] - sent[:-1]).mean()))
+
     def counts(self, source: Source = None) -> Counts:
         """The numbers of fresh, obsolete and undelivered updates."""
         stairs = self._stairs[source_index(self.sources, source)]
         return Counts(len(stairs.generated), stairs.obsolete, stairs.undelivered)
+
+    def _dropped_share(self, source: Source) -> float | None:
+        counts = self.counts(source)
+        return counts.undelivered / sum(counts) if sum(counts) else None
 
     def _cycles(self, source: Source) -> tuple[Floats, Floats, Floats]:
         """In seconds: the times of fresh deliveries, and the age after each and before the next."""

@@ -1,6 +1,7 @@
 """A log's own arrivals and durations, run through another pool."""
 
 import dataclasses
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -9,11 +10,12 @@ import numpy as np
 
 from ..model.pool import Pool, require_pool
 from ..model.result import Fates, Source, source_index
+from ..model.units import counted
 from ..simulation.servers import Servers, require_simulated
 from ..simulation.simulate import seed_from
 from ..simulation.state import BLOCKED, PREEMPTED, Arrivals, Ledger
 from ..support import checks
-from ..support.checks import Floats
+from ..support.checks import Floats, Integers
 from ..support.errors import InvalidInput
 from .log import Log
 from .measurement import Measurement, measure
@@ -25,6 +27,7 @@ RULES = (
     "servers", "policy", "preempt", "discard_obsolete", "queue", "drop", "order",
     "queue_per_source", "max_wait", "parallelism",
 )  # fmt: skip
+_ROUNDINGS = 16
 
 
 class Replay(Measurement):
@@ -38,6 +41,7 @@ class Replay(Measurement):
         rules: A `Pool` with those and the other rules. Its rates and service law mean nothing.
         drawn: How many rows had no duration, and drew one from their source's.
         seed: The seed of those draws, and of PR's choices.
+        overload: A warning that work piled up for as long as the log went on, or None.
         warnings: Where the replay had to depart from the log, and which sources the pool starved.
     """
 
@@ -49,13 +53,14 @@ class Replay(Measurement):
         self.preempt, self.discard_obsolete = rules.preempt, rules.discard_obsolete
         self.drawn, self.seed = traffic.drawn, traffic.seed
         self._departures, self._soonest = list(traffic.warnings), traffic.soonest
-        log, count = traffic.log, len(traffic.log.sources)
+        ranks = np.array([rules.sources.index(name) for name in traffic.log.sources], np.uint32)
+        log, count = traffic.in_order_of(ranks), len(ranks)
         if rules.discard_obsolete and log._failed is not None:
             self._departures.append(
                 "Rows that fail the filter still discard older updates as they end."
             )
+        self.overload = _overload(log, rules)
         ledger = Ledger.of(len(log))
-        ranks = np.array([rules.sources.index(name) for name in log.sources], dtype=np.uint32)
         in_ticks = rules.replace(max_wait=rules.max_wait / float(log._clock.tick))
         servers, times = Servers(in_ticks), log._generated - log._generated[0]
         services = log._finished - log._generated
@@ -67,7 +72,7 @@ class Replay(Measurement):
         # The log's own times, not the simulator's sums of them, so that ties stay exact.
         finished = np.where(np.isnan(ledger.delivered), np.nan, log._finished)
         if rules.has_queue or rules.parallelism < rules.servers:
-            finished += ledger.delivered - (times + services)
+            finished = _delayed(log, ledger, servers.slack)
         super().__init__(dataclasses.replace(log, _finished=finished))
         for index in filter(self.has_age, range(count)):
             self._count_silences(index)
@@ -98,7 +103,7 @@ class Replay(Measurement):
 
     @cached_property
     def warnings(self) -> list[str]:
-        return [*self._departures, *self._silence_warnings()]
+        return [*self._departures, *filter(None, [self.overload]), *self._silence_warnings()]
 
     def mean_cycle(self, source: Source = None) -> float:
         """The time that the ages cover, over the fresh deliveries after its start."""
@@ -116,9 +121,40 @@ class Replay(Measurement):
         obsolete = sum(counts) - blocked - preempted - counts.fresh
         return Fates(*(count / total for count in (blocked, preempted, obsolete, counts.fresh)))
 
+    def _dropped_share(self, source: Source) -> float:
+        fates = self.fates(source)
+        return fates.blocked + fates.preempted
+
     def __repr__(self) -> str:
-        pool = f"{self.servers} servers under {self.policy}"
+        rule = f"with a queue of {self.rules.queue}" if self.rules.has_queue else None
+        pool = f"{self.servers} servers {rule or f'under {self.policy}'}"
         return f"<Replay on {pool}: {self._mean_ages()}{self._caveat()}>"
+
+
+def _delayed(log: Log, ledger: Ledger, slack: float) -> Floats:
+    """The deliveries after waits and slowdowns. Those within `slack` of each other are one."""
+    finished = np.maximum(ledger.delivered + log._generated[0], log._generated)
+    latest_first = np.argsort(-finished)[: np.count_nonzero(~np.isnan(finished))]
+    times = finished[latest_first]
+    rounding = np.maximum(slack, _ROUNDINGS * np.spacing(abs(times)))
+    is_new = -np.diff(times, prepend=np.inf) > rounding
+    finished[latest_first] = times[is_new][is_new.cumsum() - 1]
+    return finished
+
+
+def _overload(log: Log, rules: Pool) -> str | None:
+    """A warning if work piles up, so that the ages depend on how long the log is."""
+    grows = rules.has_queue and rules.queue == rules.max_wait == math.inf and rules.order == "fifo"
+    crowds = rules.servers == math.inf and not rules.discard_obsolete
+    span = float(log._generated[-1] - log._generated[0])
+    if not (grows or crowds) or rules.capacity == math.inf or span == 0:
+        return None
+    load = np.mean(log._finished - log._generated) * (len(log) - 1) / span / rules.capacity
+    warning = (
+        f"On {counted(rules.servers, 'server')} the load is {100 * load:.4g} % of what the pool "
+        "can serve, so work piles up: a longer log would give higher ages."
+    )
+    return warning if load > 1 + 1e-9 else None
 
 
 class Traffic:
@@ -161,6 +197,13 @@ class Traffic:
                 "The log's own deliveries begin late or stop early. Its lost updates are replayed "
                 "with drawn durations, as if only its pool was at fault."
             )
+
+    def in_order_of(self, ranks: Integers) -> Log:
+        """The log, with the arrivals at one instant in the order of their sources' `ranks`."""
+        log = self.log
+        if (ranks[:-1] < ranks[1:]).all():
+            return log
+        return log._taking(np.lexsort((ranks[log._source], log._generated)))
 
 
 def rules_for(sources: Sequence[str], pool: Pool | None, **changes: Any) -> Pool:

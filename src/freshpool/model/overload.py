@@ -13,12 +13,19 @@ def is_fully_loaded(pool: Pool) -> bool:
     return pool.capacity < math.inf and pool.load >= pool.capacity * _FULL
 
 
+def _discarding_keeps_up(pool: Pool) -> bool:
+    """On crowded hardware the quickest updates clear the rest, once those have had as much work."""
+    laws = zip(pool.rates, pool.service_laws, strict=True)
+    least_load = math.fsum(rate * law.shortest for rate, law in laws)
+    return pool.discard_obsolete and least_load < pool.capacity * _FULL
+
+
 def require_steady(pool: Pool) -> None:
     """Refuse a pool whose ages grow for ever. Under LIFO the newest updates still get through."""
     if not is_fully_loaded(pool):
         return
     load = f"the load is {100 * pool.load / pool.capacity:.4g} % of what the pool can serve"
-    if pool.servers == math.inf and not pool.discard_obsolete:
+    if pool.servers == math.inf and not _discarding_keeps_up(pool):
         raise Overloaded(
             f"there is no steady age: {load}, so ever more updates share the hardware. Limit the "
             f"servers, lower the rate, or raise the parallelism above {pool.load:.4g}"

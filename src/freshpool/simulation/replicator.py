@@ -84,6 +84,10 @@ class Replicator:
                     self._counted[batch] += len(block.times)
             tally.add(servers.drain(ledger), BATCHES - 1, servers.slack)
         tally.fates[0], tally.latencies[0] = servers.fates, servers.take_latencies()
+        # As in a measurement, a source's last delivery begins no cycle and is left out.
+        several = tally.latencies[0, :, 1] > 1
+        tally.latencies[0, several, 0] -= servers.monitors["age"][several]
+        tally.latencies[0, several, 1] -= 1
 
     def _run(self, jobs: Sequence[Callable[[], None]]) -> None:
         """On Ctrl-C the jobs wind up at their next block, and keep what they have."""

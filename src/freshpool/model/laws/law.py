@@ -27,6 +27,11 @@ class Law(ABC):
         """The chance that a duration exceeds each of `x`."""
 
     @property
+    def shortest(self) -> float:
+        """The greatest duration that is always reached."""
+        return 0.0
+
+    @property
     def longest(self) -> float:
         """The least duration that is never exceeded."""
         return math.inf

@@ -23,6 +23,10 @@ class Empirical(Law):
         return float(self.samples.var())
 
     @property
+    def shortest(self) -> float:
+        return float(self.samples.min())
+
+    @property
     def longest(self) -> float:
         return float(self.values[-1])
 

@@ -42,6 +42,10 @@ class SciPyLaw(Law):
         return float(self.distribution.var() if self.is_classic else self.distribution.variance())
 
     @property
+    def shortest(self) -> float:
+        return float(self.distribution.support()[0])
+
+    @property
     def longest(self) -> float:
         return float(self.distribution.support()[1])
 
