@@ -85,12 +85,19 @@ class Result(ABC):
                     *age.ppf([0.5, 0.99]),
                     self.peak_aoi(index).mean(),
                     self.mean_cycle(index),
+                    1 / self.mean_cycle(index),
+                    self.mean_latency(index),
                 ]
             except FreshpoolError:
-                figures = [None] * 5
-            rows.append([name, *map(number, figures)])
+                figures = [None] * 7
+            rows.append([name, *map(number, [*figures, self._dropped_share(index)])])
         header = ["source", "mean age", "median", "99 %", "mean peak age", "mean cycle"]
+        header += ["useful rate", "mean latency", "share dropped"]
         return Table(self._caption(), header, rows).html(of=len(self.sources))
+
+    def _dropped_share(self, source: Source) -> float | None:
+        """Of the source's updates, or None if that is not known."""
+        return None
 
     def _caption(self) -> str:
         return type(self).__name__
@@ -114,6 +121,13 @@ class PoolResult(Result):
 
     def _caption(self) -> str:
         return f"{type(self).__name__} of {self.pool!r:.300}"
+
+    def _dropped_share(self, source: Source) -> float | None:
+        try:
+            fates = self.fates(source)
+        except FreshpoolError:
+            return None
+        return fates.blocked + fates.preempted
 
     @abstractmethod
     def fates(self, source: Source = None) -> Fates:

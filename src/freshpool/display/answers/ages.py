@@ -84,24 +84,16 @@ def age_rows(columns: Sequence[Figures], units: Units) -> list[list[str]]:
     return rows
 
 
-def fate_rows(columns: Sequence[Figures], units: Units) -> list[list[str]]:
-    return [
-        ["Updates"],
-        *(
-            [fate, *(percent(column["fates"][fate]) for column in columns)]
-            for fate in columns[0]["fates"]
-        ),
-        ["useful every", *(units.time(column["mean_cycle"]) for column in columns)],
-    ]
-
-
 def source_charts(
-    results: Mapping[str, Result], deadlines: Mapping[str, Sequence[float]], units: Units
+    results: Mapping[str, Result],
+    deadlines: Mapping[str, Sequence[float]],
+    units: Units,
+    label: Callable[[str, str], str] = lambda name, source: name,
 ) -> list[Chart]:
     """For each of the first sources in `deadlines`, a chart with a curve for each result."""
     charts = []
     for source in list(deadlines)[:MOST_SOURCES_SHOWN]:
-        laws = {label: each.aoi(source) for label, each in results.items() if each.has_age(source)}
+        laws = {label(name, source): each.aoi(source) for name, each in results.items() if each.has_age(source)}
         title = age_title(next(iter(results.values())).sources, source)
         charts.append(tail_chart(laws, units, title=title, deadlines=deadlines[source]))
     return charts
@@ -116,9 +108,14 @@ def source_label(source: str) -> str:
 
 
 def curve_records(
-    results: Sequence[tuple[Figures, Result]], deadlines: Mapping[str, Sequence[float]]
+    results: Sequence[tuple[Figures, Result]],
+    deadlines: Mapping[str, Sequence[float]],
+    closing: Callable[[Figures, str], Figures] = lambda labels, source: {},
 ) -> Iterator[Figures]:
-    """Rows of curves on one grid for each source. Each result comes with its label columns."""
+    """Rows of curves on one grid for each source. Each result comes with its label columns.
+
+    `closing` gives the columns that follow the curves, for those labels and a source.
+    """
     for source, marks in deadlines.items():
         aged = [(labels, result) for labels, result in results if result.has_age(source)]
         x = tail_grid([result.aoi(source) for _, result in aged], marks)
@@ -128,7 +125,6 @@ def curve_records(
                 for measure in MEASURES
                 for curve in ("sf", "cdf", "pdf")
             }
+            first, last = labels | {"source": source}, closing(labels, source)
             for values in zip(*curves.values(), strict=True):
-                yield (
-                    labels | {"source": source} | dict(zip(curves, map(float, values), strict=True))
-                )
+                yield first | dict(zip(curves, map(float, values), strict=True)) | last

@@ -29,7 +29,7 @@ def fit_answer(fitted: FittedPool, deadlines: Deadlines) -> Answer:
             "source": name,
             "rate": found.rate,
             "arrivals": found.arrivals,
-            "mean_service_time": found.pool.service_law.mean(),
+            "mean_service_time": found.pool.mean_service_time,
             "measured": None,
             "predicted": None,
             "error": found.error,

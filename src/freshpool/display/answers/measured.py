@@ -6,15 +6,17 @@ from typing import Any
 import numpy as np
 
 from ...logs.measurement import Measurement
-from ...model.units import Units
+from ...model.units import Units, number
 from ...support.table import MOST_ROWS, Table
 from ..answer import Answer
 from ..chart import Chart, Line, Rule, with_unit
-from . import ages
+from . import ages, deliveries
 from .ages import MOST_SOURCES_SHOWN, Figures
 from .tails import tail_chart
 
 SECONDS = Units(seconds=True)
+DELIVERY_HEADER = ("a second", "latency", "dropped")
+DELIVERY_KEY = "The updates a second, and their mean latency, are those that lowered the age."
 _MOST_CYCLES, _EPISODES = 1000, 5
 
 Deadlines = Mapping[str, Sequence[float]]
@@ -30,6 +32,7 @@ def measured_figures(
     """A source with no age cannot be shown to meet a target."""
     figures = ages.age_figures(measured, source, deadlines)
     share = max((measured.violation(x, source, peak=peak) for x in deadlines), default=None)
+    figures |= deliveries.delivery_figures(measured, source)
     return figures | {
         "counts": measured.counts(source)._asdict(),
         "epsilon": epsilon,
@@ -78,6 +81,11 @@ def age_cells(figures: Figures, measure: str) -> list[str]:
     return [SECONDS.time(law["mean"]), SECONDS.time(law["quantiles"]["0.99"])]
 
 
+def delivery_cells(figures: Figures) -> list[str]:
+    rate, latency, dropped = deliveries.delivery_columns(figures).values()
+    return [number(rate), SECONDS.time(latency), ages.percent(dropped)]
+
+
 def measurement_answer(
     measured: Measurement, deadlines: Deadlines, epsilons: Mapping[str, float], peak: bool
 ) -> Answer:
@@ -91,7 +99,8 @@ def measurement_answer(
         )
     log, measure = measured.log, "peak_aoi" if peak else "aoi"
     worst = stalest(figures, measure)
-    notes = list(log.notes)
+    notes = [DELIVERY_KEY] * (len(figures) > 1) + list(log.notes)
+    columns = {each["source"]: deliveries.delivery_columns(each) for each in figures}
     if len(figures) > MOST_ROWS:
         notes.append(
             f"The first {MOST_ROWS} of {len(figures):,} sources are shown; --json has all."
@@ -102,7 +111,7 @@ def measurement_answer(
         tables=tables + _episodes(measured, figures, any(deadlines.values())),
         data={"log": log_data(measured), "results": figures, "meets_target": all_meet(figures)},
         charts=lambda: _charts(measured, deadlines, worst),
-        records=lambda: ages.curve_records([({}, measured)], deadlines),
+        records=lambda: ages.curve_records([({}, measured)], deadlines, lambda _, name: columns[name]),
         notes=notes,
         warnings=[
             *log.warnings,
@@ -142,10 +151,9 @@ def _headline(worst: Figures, several: bool, measure: str, meets: bool | None) -
 
 def _details(figures: Figures) -> Table:
     counts = [[name, f"{count:,}"] for name, count in figures["counts"].items()]
-    cycle = ["fresh every", SECONDS.time(figures["mean_cycle"])]
-    return Table(
-        "", ["", "measured"], [*ages.age_rows([figures], SECONDS), ["Updates"], *counts, cycle]
-    )
+    dropped = ["share dropped", ages.percent(figures["dropped_share"])]
+    rows = ages.age_rows([figures], SECONDS) + deliveries.delivery_rows([figures], SECONDS)
+    return Table("", ["", "measured"], [*rows, ["Updates"], *counts, dropped])
 
 
 def _summary(figures: Sequence[Figures], measure: str) -> Table:
@@ -155,7 +163,8 @@ def _summary(figures: Sequence[Figures], measure: str) -> Table:
         [each["source"], *age_cells(each, "aoi"), age_cells(each, "peak_aoi")[0]]
         + [ages.percent(share_over(each, measure))] * has_shares
         + [ages.percent(judged_share(each))] * has_silence
-        + [f"{count:,}" for count in each["counts"].values()]
+        + delivery_cells(each)
+        + [f"{each['counts'][name]:,}" for name in ("fresh", "obsolete")]
         for each in figures
     ]
     header = [
@@ -165,7 +174,9 @@ def _summary(figures: Sequence[Figures], measure: str) -> Table:
         "mean peak",
         *["too old"] * has_shares,
         *["with silence"] * has_silence,
-        *figures[0]["counts"],
+        *DELIVERY_HEADER,
+        "fresh",
+        "obsolete",
     ]
     return Table("", header, rows)
 
@@ -186,7 +197,7 @@ def _episodes(measured: Measurement, figures: Sequence[Figures], has_deadline: b
 def _charts(measured: Measurement, deadlines: Deadlines, worst: Figures) -> list[Chart]:
     aged = [name for name in dict.fromkeys([worst["source"], *deadlines]) if measured.has_age(name)]
     laws = {
-        name if len(deadlines) > 1 else "": measured.aoi(name)
+        name if len(deadlines) > 1 else deliveries.delivery_label(worst, SECONDS): measured.aoi(name)
         for name in aged[: MOST_SOURCES_SHOWN + 1]
     }
     marks = deadlines[worst["source"]]

@@ -9,13 +9,16 @@ from ...model.units import counted
 from ...support.table import Table
 from ..answer import Answer
 from ..chart import Chart, Line, Rule, with_unit
-from . import ages
+from . import ages, deliveries
 from .ages import MOST_SOURCES_SHOWN, Figures
 from .measured import (
+    DELIVERY_HEADER,
+    DELIVERY_KEY,
     SECONDS,
     Deadlines,
     age_cells,
     all_meet,
+    delivery_cells,
     judged_share,
     log_data,
     measured_figures,
@@ -23,7 +26,7 @@ from .measured import (
     share_over,
     stalest,
 )
-from .pools import POLICY_KEY
+from .pools import policy_key, rule_texts, rules_data
 
 # The figures of every source in one pool.
 Outcome = list[Figures]
@@ -34,8 +37,9 @@ def replay_figures(
 ) -> Outcome:
     return [
         {"servers": replay.servers, "policy": replay.policy}
+        | rules_data(replay.rules)
         | measured_figures(replay, source, marks, epsilons.get(source), peak)
-        | {"fates": replay.fates(source)._asdict()}
+        | {"fates": replay.fates(source)._asdict(), "overload": replay.overload}
         for source, marks in deadlines.items()
     ]
 
@@ -51,7 +55,7 @@ def replay_answer(
         for outcome in outcomes
     ]
     verdicts = [each["meets_target"] for each in worst if each["meets_target"] is not None]
-    notes = [POLICY_KEY, *last.log.notes]
+    notes = [*_rule_notes(worst, last), DELIVERY_KEY, *last.log.notes]
     if len(deadlines) > 1:
         notes.insert(0, "Each row shows the pool's stalest source; --json and --csv have all.")
     if last.drawn:
@@ -73,8 +77,23 @@ def replay_answer(
         charts=lambda: _charts(worst, last, deadlines, measure),
         records=lambda: _records(everything),
         notes=notes,
-        warnings=[*last.log.warnings, *last._departures, *_starvation(everything)],
+        warnings=[*last.log.warnings, *last._departures, *_overloads(worst), *_starvation(everything)],
     )
+
+
+def _rule_notes(worst: Sequence[Figures], last: Replay) -> Iterator[str]:
+    if rules := "; ".join(rule_texts(last.rules, SECONDS)):
+        yield f"Rules: {rules}."
+    if not last.rules.queue:
+        yield policy_key(each["policy"] for each in worst)
+    if last.rules.queue or last.rules.parallelism < math.inf:
+        yield "Each logged duration is taken as service at full speed, with no waiting in it."
+
+
+def _overloads(worst: Sequence[Figures]) -> list[str]:
+    """That of the largest pool that has one."""
+    found = [each["overload"] for each in worst if each["overload"]]
+    return [text + " So it does on fewer." * (len(found) > 1) for text in found[-1:]]
 
 
 def _starvation(figures: Sequence[Figures]) -> Iterator[str]:
@@ -92,7 +111,8 @@ def _starvation(figures: Sequence[Figures]) -> Iterator[str]:
 
 
 def _pool_name(figures: Figures) -> str:
-    return f"{counted(figures['servers'], 'server')} under {figures['policy']}"
+    rule = "with this queue" if figures["queue"] else f"under {figures['policy']}"
+    return f"{counted(figures['servers'], 'server')} {rule}"
 
 
 def _mean(figures: Figures, measure: str) -> float:
@@ -120,28 +140,29 @@ def _headline(worst: Sequence[Figures], measure: str) -> str:
 def _table(worst: Sequence[Figures], measure: str, several: bool) -> Table:
     has_shares = any(share_over(each) is not None for each in worst)
     has_target = worst[0]["meets_target"] is not None
+    has_policy = not worst[0]["queue"]
     rows = [
         [
             f"{each['servers']:,}",
-            each["policy"],
+            *[each["policy"]] * has_policy,
             *[each["source"]] * several,
             *age_cells(each, measure),
         ]
         + [ages.percent(judged_share(each))] * has_shares
-        + [ages.percent(each["fates"][fate]) for fate in ("blocked", "preempted")]
+        + delivery_cells(each)
         + ["met" if each["meets_target"] else "missed"] * has_target
         for each in worst
     ]
     header = [
         "servers",
-        "policy",
+        *["policy"] * has_policy,
         *["source"] * several,
         f"mean {ages.MEASURES[measure].lower()}",
         "99 %",
     ]
     return Table(
         "",
-        [*header, *["too old"] * has_shares, "blocked", "preempted", *["target"] * has_target],
+        [*header, *["too old"] * has_shares, *DELIVERY_HEADER, *["target"] * has_target],
         rows,
     )
 
@@ -160,7 +181,7 @@ def _charts(
             policy: [each for each in finite if each["policy"] == policy] for policy in policies
         }
         return [
-            Line(policy, [each["servers"] for each in group], list(map(value, group)), marked=True)
+            Line("" if last.rules.queue else policy, [each["servers"] for each in group], list(map(value, group)), marked=True)
             for policy, group in groups.items()
         ]
 
@@ -169,6 +190,9 @@ def _charts(
     charts = [
         Chart("Mean by pool size", "servers", with_unit(f"mean {name}", unit), means, whole_x=True)
     ]
+    if last.rules.queue:
+        rates = lines(lambda each: each["delivery_rate"])
+        charts.append(Chart("Deliveries by pool size", "servers", "useful updates a second", rates, whole_x=True))
     if any(map(judged_share, finite)):
         rules = [
             Rule("target", y=epsilon) for epsilon in {each["epsilon"] for each in finite} - {None}
@@ -196,7 +220,7 @@ def _one_size(
     size, unit = SECONDS.time_scale(max((law["quantiles"]["0.99"] for _, law in laws), default=1))
     bars = [
         Line(
-            f"{each['policy']} on {each['servers']}",
+            counted(each["servers"], "server") if each["queue"] else f"{each['policy']} on {each['servers']}",
             range(3),
             [value / size for value in (law["mean"], *map(law["quantiles"].get, ("0.9", "0.99")))],
         )
@@ -213,7 +237,8 @@ def _one_size(
     ]
     for source in [name for name in deadlines if last.has_age(name)][:1]:
         sawtooth = sawtooth_chart(last, source, deadlines[source])
-        charts.append(sawtooth._replace(title=f"{sawtooth.title}, under {last.policy}"))
+        rule = "with this queue" if last.rules.queue else f"under {last.policy}"
+        charts.append(sawtooth._replace(title=f"{sawtooth.title}, {rule}"))
     return charts
 
 
@@ -226,4 +251,4 @@ def _records(figures: Sequence[Figures]) -> Iterator[dict[str, Any]]:
                 (law["mean"], law["quantiles"]["0.99"]) if law else (None, None)
             )
             row[f"{measure}_violation"] = share_over(each, measure)
-        yield row | each["fates"] | {"violation": each["violation"]}
+        yield row | each["fates"] | {"violation": each["violation"]} | deliveries.delivery_columns(each)

@@ -24,11 +24,12 @@ def describe_runs(answer: Answer, runs: Sequence[Simulation]) -> None:
         for run in runs
     ]
     for run in runs:
+        whose = "" if run.pool.queue else f"{run.pool.policy}: "
         answer.notes.append(
-            f"{run.pool.policy}: {run.updates:,} updates after {run.warm_up:,} of warm-up, in "
+            f"{whose}{run.updates:,} updates after {run.warm_up:,} of warm-up, in "
             f"{counted(run.replications, 'run')}, seed {run.seed}."
         )
-        answer.warnings += (f"{run.pool.policy}: {warning}" for warning in run.warnings)
+        answer.warnings += (whose + warning for warning in run.warnings)
 
 
 def _comparisons(
@@ -72,9 +73,8 @@ def add_check(
         figure, write = ages.figure_of(each["measure"], each["deadline"], units)
         whose = f" {ages.source_label(each['source'])}" if len(deadlines) > 1 else ""
         cells = write(each["exact"]), ages.span(each["interval"], write)
-        rows.append(
-            [f"{each['policy']}{whose} {figure}", *cells, "yes" if each["inside"] else "NO"]
-        )
+        policy = "" if pairs[0][1].pool.queue else each["policy"]
+        rows.append([f"{policy}{whose} {figure}".lstrip(), *cells, "yes" if each["inside"] else "NO"])
     title = f"Check by simulation ({100 * _JOINT_LEVEL:g} % confidence for all rows together)"
     answer.tables.append(Table(title, ["", "exact", "simulated", "inside"], rows))
     answer.data["check"] = checked
