@@ -86,9 +86,10 @@ def test_each_update_has_the_same_fate_start_and_delivery(seed, unit, block):
             assert is_at(started, update.started) or (
                 is_discarded and is_at(started, update.ended)
             ), (pool, update)
-            assert is_at(delivered, update.delivered) or (
-                is_discarded and math.isnan(delivered)
-            ), (pool, update)
+            assert is_at(delivered, update.delivered) or (is_discarded and math.isnan(delivered)), (
+                pool,
+                update,
+            )
             seen[update.fate] += 1
             seen["waited the limit"] += update.started == update.generated + pool.max_wait
     assert min(seen.values()) > 25

@@ -51,9 +51,8 @@ def fit(
     is_periodic = all(each.kind == "periodic" for each in seen.values())
     policy = policy or ("PS" if is_periodic and not blocks else "NP")
     pool = _pool_of(seen, math.inf if servers is None else servers, policy)
-    if (
-        sum(len(each.durations) for each in seen.values()) > diagnosis.MOST_SAMPLES
-        and not all(law.exponential_rate for law in pool.distinct_laws)
+    if sum(len(each.durations) for each in seen.values()) > diagnosis.MOST_SAMPLES and not all(
+        law.exponential_rate for law in pool.distinct_laws
     ):
         notes.append(
             f"Over {diagnosis.MOST_SAMPLES:,} samples are summarised by the means of that many "

@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from ..model.overload import is_fully_loaded
 from ..model.pool import Pool
 from ..support.files import PathLike
 from ..support.progress import Abandoned, Progress
@@ -17,6 +18,7 @@ from .tally import BATCHES, Tally
 from .warm_up import updates_to_mix
 
 _LONGEST_ROUND = 2**27  # Short enough that an interrupt finds many batches done.
+_LONGEST_ROUND_WITH_BACKLOG = 2**22  # A replication holds on to most of its updates.
 _WARM_UP_ALLOWANCE = 1_000_000
 
 
@@ -40,7 +42,11 @@ class Replicator:
 
     def replicate(self, updates: int) -> None:
         """Add `updates` in rounds, each with one new replication for every batch."""
-        longest = int(min(max(_LONGEST_ROUND, 100 * BATCHES * self._mixing), 2**62))
+        piles_up = self._pool.queue == self._pool.max_wait == math.inf and is_fully_loaded(
+            self._pool
+        )
+        usual = _LONGEST_ROUND_WITH_BACKLOG if piles_up else _LONGEST_ROUND
+        longest = int(min(max(usual, 100 * BATCHES * self._mixing), 2**62))
         while updates and not self.stop.is_set():
             size = updates if updates < 2 * longest else longest
             shares = [(size + batch) // BATCHES for batch in range(BATCHES)]

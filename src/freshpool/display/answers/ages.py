@@ -93,7 +93,11 @@ def source_charts(
     """For each of the first sources in `deadlines`, a chart with a curve for each result."""
     charts = []
     for source in list(deadlines)[:MOST_SOURCES_SHOWN]:
-        laws = {label(name, source): each.aoi(source) for name, each in results.items() if each.has_age(source)}
+        laws = {
+            label(name, source): each.aoi(source)
+            for name, each in results.items()
+            if each.has_age(source)
+        }
         title = age_title(next(iter(results.values())).sources, source)
         charts.append(tail_chart(laws, units, title=title, deadlines=deadlines[source]))
     return charts

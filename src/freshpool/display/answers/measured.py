@@ -111,7 +111,9 @@ def measurement_answer(
         tables=tables + _episodes(measured, figures, any(deadlines.values())),
         data={"log": log_data(measured), "results": figures, "meets_target": all_meet(figures)},
         charts=lambda: _charts(measured, deadlines, worst),
-        records=lambda: ages.curve_records([({}, measured)], deadlines, lambda _, name: columns[name]),
+        records=lambda: ages.curve_records(
+            [({}, measured)], deadlines, lambda _, name: columns[name]
+        ),
         notes=notes,
         warnings=[
             *log.warnings,
@@ -197,7 +199,9 @@ def _episodes(measured: Measurement, figures: Sequence[Figures], has_deadline: b
 def _charts(measured: Measurement, deadlines: Deadlines, worst: Figures) -> list[Chart]:
     aged = [name for name in dict.fromkeys([worst["source"], *deadlines]) if measured.has_age(name)]
     laws = {
-        name if len(deadlines) > 1 else deliveries.delivery_label(worst, SECONDS): measured.aoi(name)
+        name if len(deadlines) > 1 else deliveries.delivery_label(worst, SECONDS): measured.aoi(
+            name
+        )
         for name in aged[: MOST_SOURCES_SHOWN + 1]
     }
     marks = deadlines[worst["source"]]

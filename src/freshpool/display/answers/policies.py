@@ -93,4 +93,6 @@ def _headline(figures: Mapping[str, Sequence[Figures]], has_queue: bool, units: 
     for violation in best["aoi"]["violations"][:1]:
         share = ages.percent(violation["probability"])
         sentence += f"; it is over {units.time(violation['deadline'])} for {share} of the time"
-    return f"{sentence}. {deliveries.delivery_sentence(best, units)}" if has_queue else f"{sentence}."
+    return (
+        f"{sentence}. {deliveries.delivery_sentence(best, units)}" if has_queue else f"{sentence}."
+    )

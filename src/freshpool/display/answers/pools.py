@@ -109,7 +109,9 @@ def rules_data(pool: Pool) -> dict[str, Any]:
 
 def pool_data(pool: Pool) -> dict[str, Any]:
     """`service` is None where the sources' laws differ."""
-    names = {law: "exponential" if law.exponential_rate else repr(law) for law in pool.distinct_laws}
+    names = {
+        law: "exponential" if law.exponential_rate else repr(law) for law in pool.distinct_laws
+    }
     laws, offsets = dict(zip(pool.sources, pool.service_laws, strict=True)), pool.offsets
     if not isinstance(offsets, str):
         offsets = dict(zip(pool.sources, pool.fixed_offsets or (), strict=True))

@@ -77,7 +77,12 @@ def replay_answer(
         charts=lambda: _charts(worst, last, deadlines, measure),
         records=lambda: _records(everything),
         notes=notes,
-        warnings=[*last.log.warnings, *last._departures, *_overloads(worst), *_starvation(everything)],
+        warnings=[
+            *last.log.warnings,
+            *last._departures,
+            *_overloads(worst),
+            *_starvation(everything),
+        ],
     )
 
 
@@ -181,7 +186,12 @@ def _charts(
             policy: [each for each in finite if each["policy"] == policy] for policy in policies
         }
         return [
-            Line("" if last.rules.queue else policy, [each["servers"] for each in group], list(map(value, group)), marked=True)
+            Line(
+                "" if last.rules.queue else policy,
+                [each["servers"] for each in group],
+                list(map(value, group)),
+                marked=True,
+            )
             for policy, group in groups.items()
         ]
 
@@ -190,9 +200,13 @@ def _charts(
     charts = [
         Chart("Mean by pool size", "servers", with_unit(f"mean {name}", unit), means, whole_x=True)
     ]
-    if last.rules.queue:
+    if last.rules.queue and len(deadlines) == 1:  # The stalest of several can change with the size.
         rates = lines(lambda each: each["delivery_rate"])
-        charts.append(Chart("Deliveries by pool size", "servers", "useful updates a second", rates, whole_x=True))
+        charts.append(
+            Chart(
+                "Deliveries by pool size", "servers", "useful updates a second", rates, whole_x=True
+            )
+        )
     if any(map(judged_share, finite)):
         rules = [
             Rule("target", y=epsilon) for epsilon in {each["epsilon"] for each in finite} - {None}
@@ -220,7 +234,9 @@ def _one_size(
     size, unit = SECONDS.time_scale(max((law["quantiles"]["0.99"] for _, law in laws), default=1))
     bars = [
         Line(
-            counted(each["servers"], "server") if each["queue"] else f"{each['policy']} on {each['servers']}",
+            counted(each["servers"], "server")
+            if each["queue"]
+            else f"{each['policy']} on {each['servers']}",
             range(3),
             [value / size for value in (law["mean"], *map(law["quantiles"].get, ("0.9", "0.99")))],
         )
@@ -251,4 +267,9 @@ def _records(figures: Sequence[Figures]) -> Iterator[dict[str, Any]]:
                 (law["mean"], law["quantiles"]["0.99"]) if law else (None, None)
             )
             row[f"{measure}_violation"] = share_over(each, measure)
-        yield row | each["fates"] | {"violation": each["violation"]} | deliveries.delivery_columns(each)
+        yield (
+            row
+            | each["fates"]
+            | {"violation": each["violation"]}
+            | deliveries.delivery_columns(each)
+        )

@@ -74,7 +74,9 @@ def add_check(
         whose = f" {ages.source_label(each['source'])}" if len(deadlines) > 1 else ""
         cells = write(each["exact"]), ages.span(each["interval"], write)
         policy = "" if pairs[0][1].pool.queue else each["policy"]
-        rows.append([f"{policy}{whose} {figure}".lstrip(), *cells, "yes" if each["inside"] else "NO"])
+        rows.append(
+            [f"{policy}{whose} {figure}".lstrip(), *cells, "yes" if each["inside"] else "NO"]
+        )
     title = f"Check by simulation ({100 * _JOINT_LEVEL:g} % confidence for all rows together)"
     answer.tables.append(Table(title, ["", "exact", "simulated", "inside"], rows))
     answer.data["check"] = checked
