@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from ..model.overload import is_fully_loaded
 from ..model.pool import Pool
 from ..support.files import PathLike
 from ..support.progress import Abandoned, Progress
@@ -18,6 +19,7 @@ from .tally import BATCHES, Tally
 from .warm_up import updates_to_mix
 
 _LONGEST_ROUND = 2**27  # Short enough that an interrupt finds many batches done.
+_LONGEST_ROUND_WITH_BACKLOG = 2**22  # A replication holds on to most of its updates.
 _WARM_UP_ALLOWANCE = 1_000_000
 LEAST_PATIENCE = 20_000  # updates of warm-up, for a source that is not delivered
 # Offsets are drawn this often in a replication, and again after this many updates in a long one.
@@ -44,7 +46,11 @@ class Replicator:
 
     def replicate(self, updates: int) -> None:
         """Add `updates` in rounds, each with one new replication for every batch."""
-        longest = int(min(max(_LONGEST_ROUND, 100 * BATCHES * self._mixing), 2**62))
+        piles_up = self._pool.queue == self._pool.max_wait == math.inf and is_fully_loaded(
+            self._pool
+        )
+        usual = _LONGEST_ROUND_WITH_BACKLOG if piles_up else _LONGEST_ROUND
+        longest = int(min(max(usual, 100 * BATCHES * self._mixing), 2**62))
         while updates and not self.stop.is_set():
             size = updates if updates < 2 * longest else longest
             shares = [(size + batch) // BATCHES for batch in range(BATCHES)]
@@ -106,6 +112,10 @@ class Replicator:
                     self._counted[batch] += len(block.times)
             tally.add(servers.drain(ledger), BATCHES - 1, servers.slack)
         tally.fates[0], tally.latencies[0] = servers.fates, servers.take_latencies()
+        # As in a measurement, a source's last delivery begins no cycle and is left out.
+        several = tally.latencies[0, :, 1] > 1
+        tally.latencies[0, several, 0] -= servers.monitors["age"][several]
+        tally.latencies[0, several, 1] -= 1
 
     def _run(self, jobs: Sequence[Callable[[], None]]) -> None:
         """On Ctrl-C the jobs wind up at their next block, and keep what they have."""
