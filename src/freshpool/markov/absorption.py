@@ -16,6 +16,10 @@ from .inversion import Inversion
 from .phase_type import phase_type_of
 from .uniformization import DEEPEST, Walk, steps_for
 
+_LEAST_SUCCESS = 1e-100
+_MOST_WALKS = 8  # Each is cut more finely than the last. Then the transform is inverted.
+_LAPLACE_MARGIN = 30.0  # Paths may be dropped that are e^30 less likely than the answer.
+
 
 class AbsorptionTime(ExactDistribution):
     """Walks the chain where that is cheap, and inverts its transform elsewhere.
@@ -48,8 +52,10 @@ class AbsorptionTime(ExactDistribution):
     def _success(self) -> float:
         """The mass that exits."""
         mass = 1.0 if self._always_exits else float(self._raw_moment(0))
-        if not mass > 1e-100:
-            raise NotSolvable("fewer than 1e-100 of this source's updates are ever delivered")
+        if not mass > _LEAST_SUCCESS:
+            raise NotSolvable(
+                f"fewer than {_LEAST_SUCCESS} of this source's updates are ever delivered"
+            )
         return mass
 
     @cached_property
@@ -74,11 +80,11 @@ class AbsorptionTime(ExactDistribution):
 
     def _laplace(self, theta: complex) -> complex:
         thetas = np.array([theta.real, theta]) / self._speed
-        depth = math.inf if theta.real < 0 else 60.0
+        depth = math.inf if theta.real < 0 else 2 * _LAPLACE_MARGIN
         while True:
             values, log_scale, log_dropped = self._chain.transform(thetas, depth)
             with np.errstate(divide="ignore", over="ignore"):
-                if log_dropped <= np.log(abs(values[1])) + log_scale - 30:
+                if log_dropped <= np.log(abs(values[1])) + log_scale - _LAPLACE_MARGIN:
                     return complex(np.exp(np.log(values[1]) + log_scale) / self._success)
             depth *= 2
 
@@ -110,7 +116,7 @@ class AbsorptionTime(ExactDistribution):
         log_success = math.log(self._success)
         level = min(guess[todo].min(), -8) + log_success
         stretch = 1.0
-        for _ in range(8):
+        for _ in range(_MOST_WALKS):
             steps = int(stretch * steps_for(self._chain.top_rate * x[todo].max()))
             walk = self._take_walk(steps, level)
             walk.extend(steps)

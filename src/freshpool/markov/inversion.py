@@ -1,9 +1,9 @@
 """Inverting the Laplace transform: the route for stiff chains and for the farthest tails.
 
-Its cost does not grow with x or with the ratio of rates. The Bromwich line is put through the
-saddle point of e^(θx) F(θ), so the terms are about as large as the answer, however small that is.
-The trapezoid rule on the line is ended by a smooth window, and a second, shorter window and the
-size of the terms give an estimate of the error.
+Its cost does not grow with x or with the ratio of rates. The Bromwich integral runs along a line
+through the saddle point of e^(θx) F(θ), the *tilt*, so the terms are about as large as the answer,
+however small that is. The trapezoid rule on the line is ended by a smooth window, and a second,
+shorter window and the size of the terms give an estimate of the error.
 """
 
 import math
@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..model.distributions.exact import CDF, PDF, SF
 from ..support.checks import Floats, Integers
 from ..support.compiling import compiled
 from ..support.errors import NotSolvable
@@ -20,14 +21,28 @@ from .chain import Chain, Complexes
 # The trapezoid rule folds the ages x ± period onto x. A shift off the saddle point damps the later
 # one by e^−_DAMPING. The earlier one is below 0, or, for a narrow tilted law, bounded by Chernoff.
 _PERIOD_IN_AGES, _PERIOD_IN_SPREADS, _DAMPING = 8.0, 40.0, 34.0
-_SPAN = 1.7  # One line serves ages up to this many times apart.
-_GOOD, _ACCEPTED = 2e-11, 1e-8
-_MARGIN = 30.0  # Paths may be dropped that are e^30 less likely than the answer.
+_SPAN, _REACH = 1.7, 1.1  # A line for x serves ages up to 1.1 x, and down to 1.7 times less, …
+_REACH_IN_SPREADS = 4.0  # … or this near to x if the tilted law is narrow.
+_KEPT_LINES, _ATTEMPTS = 64, 4
+_GOOD, _ACCEPTED = 2e-11, 1e-8  # Relative errors: the one sought, and the one promised.
+_SUM_ROUNDING, _EXPONENT_ROUNDING = 1e-15, 2e-14  # Shares of Σ |terms|, and of θx.
+# Cuts aim to drop only paths e^30 less likely than the answer, and e^25 is accepted. The chain is
+# asked for e^10 more, as it meets a depth only roughly.
+_MARGIN, _LEAST_MARGIN, _EXTRA_DEPTH = 30.0, 25.0, 10.0
+# The window is erfc((ω − middle) / edge) / 2. Its edge, in units of 1 / age, is wide enough to hide
+# the kink at age 0: e^−(11.5 / 2)² is 4e-15. erfc(6.2) and erfc(5.8) are below rounding, so it
+# leaves the tilted law whole and ends at nothing. The checking window is 6 % shorter.
+_EDGE, _EDGES_TO_MIDDLE, _EDGES_TO_END, _CHECK_WINDOW = 11.5, 6.2, 5.8, 0.94
+_LEAST_EXPONENT = 0.5  # of θx, because (1 − F) / θ cancels near θ = 0
+# Newton's method stops within 0.2 spreads of the saddle point, and moves by at most e^5 a step.
+_NEAR_SADDLE, _LONGEST_STEP, _MOST_STEPS = 0.2, 5.0, 60
 # Past this many decay times, doubles cannot tell the saddle point from the pole.
 _FARTHEST = 2e12
 
 
 class _Line(NamedTuple):
+    """The terms of the trapezoid rule on Re θ = `abscissa`, for ages from `nearest` to `reach`."""
+
     nearest: float
     reach: float
     period: float
@@ -37,7 +52,7 @@ class _Line(NamedTuple):
     tail: Complexes
     log_scale: float  # … whose log this is
     log_dropped: float
-    windows: Floats
+    windows: Floats  # the weights of the answer, and of its check
 
 
 class Inversion:
@@ -51,14 +66,14 @@ class Inversion:
         logs = np.empty((3, len(x)))
         todo: Integers = np.argsort(-near)
         for line in self._lines:
-            todo = self._read(line, near, todo, logs, _GOOD)
+            todo = _read(line, near, todo, logs, _GOOD)
         while todo.size:
             age = near[todo[0]]
             level, later = guess(age * np.array([1, 1.01]))
             depth = _MARGIN - max(level, floor)
             # Where the answer only has to be shown to vanish, a mild tilt does that for less.
             slope = max((later - level) / (0.01 * age), 1.2 * floor / age)
-            tilt, spread, bound = self._saddle(age, slope, depth + 10 - self._log_success, floor)
+            tilt, spread, bound = self._saddle(age, slope, self._chain_depth(depth), floor)
             if bound < floor:
                 # Chernoff's bound holds for every age, and is all that was asked for.
                 bounds = bound + tilt * (near[todo] - age)
@@ -66,12 +81,15 @@ class Inversion:
                 todo = todo[bounds >= floor]
             else:
                 line = self._line_through(age, tilt, spread, max(depth, _MARGIN - bound))
-                self._lines = [line, *self._lines[:63]]
-                self._read(line, near, todo[:1], logs, _ACCEPTED)
-                todo = self._read(line, near, todo[1:], logs, _GOOD)
+                self._lines = [line, *self._lines][:_KEPT_LINES]
+                _read(line, near, todo[:1], logs, _ACCEPTED)
+                todo = _read(line, near, todo[1:], logs, _GOOD)
         with np.errstate(over="ignore"):
             logs[1:] -= self._decay * (x - near)
         return logs
+
+    def _chain_depth(self, depth: float) -> float:
+        return depth + _EXTRA_DEPTH - self._log_success
 
     def _saddle(
         self, x: float, slope: float, depth: float, floor: float
@@ -79,41 +97,44 @@ class Inversion:
         """The tilt that makes `x` the mean, the deviation under it, and Chernoff's log bound."""
         low, high = 1 / x, math.inf
         gap = max(self._decay + slope, 0) + low  # from the pole to the tilt
-        for _ in range(60):
+        for _ in range(_MOST_STEPS):  # Newton's method on log(gap), safeguarded by bisection.
             tilt = gap - self._decay
-            # Two steps off the axis give the mean and the variance. The second must clear the
-            # rounding of the tilt, which grows beside the gap as x does.
-            small = 1e-9 * min(gap, 1 / x)
-            modest = gap * min(max(1e-3, 1e-6 * math.sqrt(self._decay * x)), 0.3)
-            thetas = np.array([tilt, tilt + 1j * small, tilt + 1j * modest])
-            values, log_scale, log_dropped = self._chain.transform(thetas, depth)
-            mean = -values[1].imag / values[1].real / small
-            variance = max(-2 * math.log(abs(values[2] / values[0])) / modest**2, 1e-7 * mean**2)
-            bound = tilt * x + math.log(values[0].real) + log_scale - self._log_success
+            mean, variance, bound, log_dropped = self._tilted(x, gap, depth)
             vanishes = tilt < 0 and max(bound, log_dropped - self._log_success) < floor
             low, high = (gap, high) if mean > x else (low, gap)
-            if vanishes or abs(mean - x) < 0.2 * math.sqrt(variance) or high < (1 + 1e-6) * low:
+            is_near = abs(mean - x) < _NEAR_SADDLE * math.sqrt(variance)
+            if vanishes or is_near or math.isclose(low, high, rel_tol=1e-6):
                 break
-            gap *= math.exp(min(max(math.log(mean / x) * mean / (variance * gap), -5), 5))
+            step = math.log(mean / x) * mean / (variance * gap)
+            gap *= math.exp(min(max(step, -_LONGEST_STEP), _LONGEST_STEP))
             if not low < gap < high:
                 gap = math.sqrt(low * high)
-        return (
-            tilt,
-            math.sqrt(variance),
-            bound if tilt < 0 and (vanishes or bound >= floor) else max(bound, floor),
-        )
+        return tilt, math.sqrt(variance), bound if vanishes else max(bound, floor)
+
+    def _tilted(self, x: float, gap: float, depth: float) -> tuple[float, float, float, float]:
+        """At `gap` from the pole: the mean, the variance, Chernoff's log bound and the log cut."""
+        tilt = gap - self._decay
+        # Complex-step differentiation: a tiny step gives the mean, and a longer one the variance.
+        # That must clear the rounding of the tilt, which grows beside the gap as x does.
+        tiny = 1e-9 * min(gap, 1 / x)
+        longer = gap * min(max(1e-3, 1e-6 * math.sqrt(self._decay * x)), 0.3)
+        thetas = tilt + 1j * np.array([0, tiny, longer])
+        values, log_scale, log_dropped = self._chain.transform(thetas, depth)
+        mean = -values[1].imag / values[1].real / tiny
+        variance = max(-2 * math.log(abs(values[2] / values[0])) / longer**2, 1e-7 * mean**2)
+        bound = tilt * x + math.log(values[0].real) + log_scale - self._log_success
+        return mean, variance, bound, log_dropped
 
     def _line_through(self, x: float, tilt: float, spread: float, depth: float) -> _Line:
-        one_age, logs = np.array([x]), np.empty((3, 1))
-        for _ in range(4):
-            line = self._line(x, tilt, spread, depth + 10 - self._log_success)
-            logs, error = _evaluate(line, one_age)
-            error -= self._noise(line)
-            too_cut = line.log_dropped > logs[:2].min() - _MARGIN + 5
+        """A line that serves `x`, made again with a deeper cut or a longer window if need be."""
+        for _ in range(_ATTEMPTS):
+            line = self._line(x, tilt, spread, self._chain_depth(depth))
+            logs, error = _evaluate(line, np.array([x]))
+            too_cut = line.log_dropped > logs[:PDF].min() - _LEAST_MARGIN
             if error[0] < _GOOD and not too_cut:
                 break
             if too_cut:
-                depth = max(2 * depth, _MARGIN - logs[:2].min())
+                depth = max(2 * depth, _MARGIN - logs[:PDF].min())
             else:
                 spread /= 1.6
         if too_cut or not error[0] < _ACCEPTED:
@@ -124,6 +145,7 @@ class Inversion:
         return line
 
     def _is_narrow(self, x: float, tilt: float, spread: float, depth: float) -> bool:
+        """Whether Chernoff's bound shows that a period of a few spreads folds nothing onto x."""
         period = _PERIOD_IN_SPREADS * spread
         if period > 2 * x:
             return False
@@ -137,71 +159,66 @@ class Inversion:
         return growth + shift * (x - period + 10 * spread) + _DAMPING < -40
 
     def _line(self, x: float, tilt: float, spread: float, depth: float) -> _Line:
-        from scipy.special import erfc
-
-        nearest, reach, period = 1.1 * x / _SPAN, 1.1 * x, 1.1 * x * _PERIOD_IN_AGES
+        nearest, reach, period = _REACH * x / _SPAN, _REACH * x, _REACH * x * _PERIOD_IN_AGES
         if self._is_narrow(x, tilt, spread, depth):
-            nearest, reach, period = x - 4 * spread, x + 4 * spread, _PERIOD_IN_SPREADS * spread
+            nearest, reach = x - _REACH_IN_SPREADS * spread, x + _REACH_IN_SPREADS * spread
+            period = _PERIOD_IN_SPREADS * spread
         abscissa = tilt + _DAMPING / period
-        if abs(abscissa) * reach < 0.5:
-            abscissa = 0.5 / reach  # (1 − F) / θ cancels near 0.
-        # The window's edge is wide enough to hide the kink at age 0, and far enough out to
-        # leave the tilted law whole.
-        edge = 11.5 / nearest
-        middle = 6.2 * math.sqrt(edge**2 + 2 / spread**2)
-        omega = np.arange(0, middle + 5.8 * edge, 2 * math.pi / period)
+        if abs(abscissa) * reach < _LEAST_EXPONENT:
+            abscissa = _LEAST_EXPONENT / reach
+        omega, windows = _windows(nearest, spread, period)
         thetas = abscissa + 1j * omega.astype(complex)
         values, log_scale, log_dropped = self._chain.transform(thetas, depth)
         log_scale += math.log(values[0].real) - self._log_success
         density = values / values[0].real
         tail = (math.exp(-log_scale) - density if tilt < 0 else density) / thetas
-        windows = erfc((omega - middle * np.array([[1.0], [0.94]])) / edge) / 2
-        windows[:, 0] /= 2
         return _Line(
-            nearest,
-            reach,
-            period,
-            abscissa,
-            tilt < 0,
-            density,
-            tail,
-            log_scale,
-            log_dropped - self._log_success,
-            windows,
-        )
+            nearest, reach, period, abscissa, tilt < 0, density, tail,
+            log_scale, log_dropped - self._log_success, windows,
+        )  # fmt: skip
 
-    def _noise(self, line: _Line) -> float:
-        """The error in a logarithm that rounding the exponent θx brings by itself."""
-        return 2e-14 * abs(line.abscissa) * line.reach
 
-    def _read(
-        self, line: _Line, x: Floats, todo: Integers, logs: Floats, allowed: float
-    ) -> Integers:
-        """Fill in the points of `todo` that `line` serves well enough, and return the others."""
-        covered = np.flatnonzero((x[todo] <= line.reach) & (x[todo] >= line.nearest))
-        if covered.size == 0:
-            return todo
-        found, error = _evaluate(line, x[todo[covered]])
-        whole = line.log_dropped <= found[:2].min(axis=0) - _MARGIN + 5
-        good = (error - self._noise(line) < allowed) & whole
-        logs[:, todo[covered[good]]] = found[:, good]
-        return np.delete(todo, covered[good])
+def _windows(nearest: float, spread: float, period: float) -> tuple[Floats, Floats]:
+    """The nodes ω of the trapezoid rule, and their weights under each window."""
+    from scipy.special import erfc
+
+    edge = _EDGE / nearest
+    middle = _EDGES_TO_MIDDLE * math.sqrt(edge**2 + 2 / spread**2)
+    omega = np.arange(0, middle + _EDGES_TO_END * edge, 2 * math.pi / period)
+    windows = erfc((omega - middle * np.array([[1.0], [_CHECK_WINDOW]])) / edge) / 2
+    windows[:, 0] /= 2
+    return omega, windows
+
+
+def _read(line: _Line, x: Floats, todo: Integers, logs: Floats, allowed: float) -> Integers:
+    """Fill in the points of `todo` that `line` serves well enough, and return the others."""
+    covered = np.flatnonzero((x[todo] <= line.reach) & (x[todo] >= line.nearest))
+    if covered.size == 0:
+        return todo
+    found, error = _evaluate(line, x[todo[covered]])
+    good = (error < allowed) & (line.log_dropped <= found[:PDF].min(axis=0) - _LEAST_MARGIN)
+    logs[:, todo[covered[good]]] = found[:, good]
+    return np.delete(todo, covered[good])
 
 
 def _evaluate(line: _Line, x: Floats) -> tuple[Floats, Floats]:
-    """Rows log cdf, log sf and log pdf, and the estimate of their relative error."""
+    """Rows log cdf, log sf and log pdf, and their error beyond what rounding θx must bring."""
     angles = 2 * math.pi / line.period * x
     log_factor = line.abscissa * x + line.log_scale + math.log(2 / line.period)
     logs, error = np.empty((3, len(x))), np.zeros(len(x))
-    small, large = (1, 0) if line.is_upper else (0, 1)
+    small, large = (SF, CDF) if line.is_upper else (CDF, SF)
     with np.errstate(all="ignore"):
-        for row, terms in ((small, line.tail), (2, line.density)):
+        for row, terms in ((small, line.tail), (PDF, line.density)):
             value, check = _fourier_sums(terms * line.windows, angles)
             logs[row] = np.log(value) + log_factor
-            doubt = (abs(value - check) + 1e-15 * abs(terms * line.windows[0]).sum()) / value
+            doubt = (
+                abs(value - check) + _SUM_ROUNDING * abs(terms * line.windows[0]).sum()
+            ) / value
             error = np.maximum(error, np.where(value > 0, doubt, math.inf))
         logs[large] = np.log1p(-np.exp(logs[small]))
-    return logs, error * np.maximum(1, np.exp(np.nan_to_num(logs[small] - logs[large], nan=700)))
+    # The complement has the same absolute error. If it is no number, the error is made huge.
+    error *= np.maximum(1, np.exp(np.nan_to_num(logs[small] - logs[large], nan=700)))
+    return logs, error - _EXPONENT_ROUNDING * abs(line.abscissa) * line.reach
 
 
 @compiled

@@ -5,9 +5,11 @@ walk serves every x that it is long enough for.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
+from ..model.distributions.exact import CDF, PDF, SF
 from ..support.checks import Floats
 from ..support.compiling import compiled
 from ..support.progress import Progress
@@ -17,10 +19,23 @@ from .chain import MASS_SCALE, Chain
 TOLERANCE = 2e-11
 # The deepest log-probability that the scaled masses hold with digits to spare.
 DEEPEST = -900.0
-_CHUNK = 256
+_CHUNK = 256  # steps between reports of progress
 _LOG_SCALE = math.log(MASS_SCALE)
 # About how many cells are trimmed in a long walk. Only a first guess: the bound is what counts.
 _CELLS_TRIMMED = 1e8
+# Poisson terms under these shares of a sum are lost in its rounding. The later ones that are left
+# out count in the error bound; the earlier ones do not, so they are followed further.
+_LAST_TERM, _FIRST_TERM = 1e-17, 1e-18
+_LEAST_TO_UNSCALE = 1e-140  # Over MASS_SCALE, this is still a normal double.
+
+
+class _Masses(NamedTuple):
+    """Where a walk's mass has gone. As in `Walker`, it is scaled."""
+
+    exits: Floats  # by step
+    sure: float
+    pending: float
+    dropped: float
 
 
 def steps_for(mean_steps: float) -> int:
@@ -63,73 +78,82 @@ class Walk:
 
     def logs(self, x: Floats, success: float, floor: float) -> tuple[Floats, Floats]:
         """Rows log cdf, log sf and log pdf, and the log of (error bound / error allowed)."""
-        return _mix(
-            self._exits, self._sure, self._pending, self._walker.dropped,
-            success, self._chain.top_rate, x, floor,
-        )  # fmt: skip
+        masses = _Masses(self._exits, self._sure, self._pending, self._walker.dropped)
+        return _mix(masses, success, self._chain.top_rate, x, floor)
 
 
 @compiled
 def _log_unscaled(value: float) -> float:
-    return np.log(value / MASS_SCALE) if value > 1e-140 else np.log(value) - _LOG_SCALE
+    return np.log(value / MASS_SCALE) if value > _LEAST_TO_UNSCALE else np.log(value) - _LOG_SCALE
 
 
 @compiled
-def _mix(
-    exits: Floats,
-    sure: float,
-    pending: float,
-    dropped: float,
-    success: float,
-    top_rate: float,
-    x: Floats,
-    floor: float,
-) -> tuple[Floats, Floats]:
-    steps = len(exits)
+def _tabulate(masses: _Masses) -> tuple[tuple[Floats, Floats, Floats, Floats], float]:
+    """By step n, the mass that exits before it, from it on and in it, and 1 / (n + 1); all mass."""
+    exits, steps = masses.exits, len(masses.exits)
     before, after, inverse = np.empty(steps), np.empty(steps), np.empty(steps)
-    gone, left = 0.0, sure
+    gone, left = 0.0, masses.sure
     for n in range(steps):
         before[n], inverse[n] = gone, 1 / (n + 1)
         gone += exits[n]
         left += exits[steps - 1 - n]
         after[steps - 1 - n] = left
-    whole = gone + sure + pending + dropped
+    return (before, after, exits, inverse), gone + masses.sure + masses.pending + masses.dropped
+
+
+@compiled
+def _poisson_means(
+    table: tuple[Floats, Floats, Floats, Floats], whole: float, mean: float
+) -> tuple[float, float, float, float, float]:
+    """The cdf, sf and pdf; a bound on the weight of the later steps left out, and their mass.
+
+    As in Fox and Glynn's method, the weights go out from the mode and are normalised by their sum.
+    """
+    before, after, exits, inverse = table
+    mode = min(int(mean), len(exits) - 1)
+    weights = cdf = sf = pdf = 0.0
+    weight, n = MASS_SCALE, mode
+    while n < len(exits) and weight * whole > _LAST_TERM * min(cdf, pdf):
+        weights += weight
+        cdf, sf, pdf = cdf + weight * before[n], sf + weight * after[n], pdf + weight * exits[n]
+        weight *= mean * inverse[n]
+        n += 1
+    beyond = weight * (n + 1) / (n + 1 - mean) if n + 1 > mean else math.inf  # A geometric series.
+    later = after[n - 1]
+    weight, ratio = MASS_SCALE, 1 / mean
+    for n in range(mode - 1, -1, -1):
+        weight *= (n + 1) * ratio
+        if weight * whole <= _FIRST_TERM * min(sf, pdf):
+            break
+        weights += weight
+        cdf, sf, pdf = cdf + weight * before[n], sf + weight * after[n], pdf + weight * exits[n]
+    return cdf / weights, sf / weights, pdf / weights, beyond / weights, later
+
+
+@compiled
+def _mix(
+    masses: _Masses, success: float, top_rate: float, x: Floats, floor: float
+) -> tuple[Floats, Floats]:
+    """See `Walk.logs`. The smaller of cdf and sf is summed, and the other is its complement."""
+    _, _, pending, dropped = masses
+    table, whole = _tabulate(masses)
     least = math.exp(DEEPEST + _LOG_SCALE)
     logs, excess = np.empty((3, len(x))), np.empty(len(x))
     for point in range(len(x)):
-        mean = top_rate * x[point]
-        mode = min(int(mean), steps - 1)
-        # Poisson weights go out from the mode, and are normalised by their own sum.
-        weights = cdf = sf = pdf = 0.0
-        weight, n = MASS_SCALE, mode
-        while n < steps and weight * whole > 1e-17 * min(cdf, pdf):
-            weights += weight
-            cdf, sf, pdf = cdf + weight * before[n], sf + weight * after[n], pdf + weight * exits[n]
-            weight *= mean * inverse[n]
-            n += 1
-        beyond = weight * (n + 1) / (n + 1 - mean) if n + 1 > mean else math.inf
-        later = after[n - 1] + pending
-        weight, ratio = MASS_SCALE, 1 / mean
-        for n in range(mode - 1, -1, -1):
-            weight *= (n + 1) * ratio
-            if weight * whole <= 1e-18 * min(sf, pdf):
-                break
-            weights += weight
-            cdf, sf, pdf = cdf + weight * before[n], sf + weight * after[n], pdf + weight * exits[n]
-        cdf, sf, pdf, beyond = cdf / weights, sf / weights, pdf / weights, beyond / weights
-
+        cdf, sf, pdf, beyond, later = _poisson_means(table, whole, top_rate * x[point])
+        later += pending
         share = (dropped + beyond * later) / max(pdf, least)
         if cdf < 0.5 * success * MASS_SCALE:
             share = max(share, (dropped + beyond * whole) / max(cdf, least))
-            logs[0, point] = _log_unscaled(cdf / success)
-            logs[1, point] = np.log1p(-cdf / success / MASS_SCALE)
+            logs[CDF, point] = _log_unscaled(cdf / success)
+            logs[SF, point] = np.log1p(-cdf / success / MASS_SCALE)
         else:
             error = dropped + pending + beyond * later
             share = max(share, error / sf) if sf > least else math.inf
-            logs[0, point] = np.log1p(-sf / success / MASS_SCALE)
-            logs[1, point] = _log_unscaled(sf / success)
+            logs[CDF, point] = np.log1p(-sf / success / MASS_SCALE)
+            logs[SF, point] = _log_unscaled(sf / success)
             if _log_unscaled((sf + error) / success) < floor:
                 share = 0.0
-        logs[2, point] = _log_unscaled(pdf / success * top_rate)
+        logs[PDF, point] = _log_unscaled(pdf / success * top_rate)
         excess[point] = np.log(share / TOLERANCE) if x[point] > 0 or pdf > 0 else -math.inf
     return logs, excess

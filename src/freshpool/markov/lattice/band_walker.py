@@ -5,6 +5,8 @@ mass can move before the next trim. So nothing is lost uncounted, and the steps 
 fused stencil over packed memory.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...support.checks import Flags, Floats, Integers
@@ -16,15 +18,22 @@ from .simd import WIDTH, flush, load, ramp, repeat, store, total
 
 MOST_LIVE_CELLS = 30_000_000
 _UNCUT_CELLS = 6000  # Up to here, keeping a band costs more than it saves.
-_STRETCH = 8
+_STEPS_PER_TRIM = 8  # More steps spread the cost of a trim, but widen the band.
+_TOO_MANY_CELLS = -1
 
 # Columns of `band`, by row. Cells LOW ≤ k < HIGH are live and cell k is at mass[BASE + k]. The
-# next stretch reaches the cells NEXT_LOW ≤ k < NEXT_HIGH, and reads READ_LOW ≤ k < READ_HIGH.
+# next few steps reach the cells NEXT_LOW ≤ k < NEXT_HIGH, and read READ_LOW ≤ k < READ_HIGH.
 LOW, HIGH, BASE, NEXT_LOW, NEXT_HIGH, READ_LOW, READ_HIGH = range(7)
 # Columns of `places`, by live row, after LOW, HIGH and BASE: the last cell; where each link reads.
 LAST, FROM = 3, 4
 # Columns of `chances`, by live row: staying put, in an inner cell and the last; exiting; each link.
 STAY, STAY_LAST, EXIT, LINK = range(4)
+
+
+class _Plan(NamedTuple):
+    top_rate: float
+    threshold: float  # Lighter cells are trimmed from the ends of each row.
+    steps_per_trim: int
 
 
 class BandWalker:
@@ -42,12 +51,11 @@ class BandWalker:
 
     def advance(self, steps: int) -> Floats:
         exits = np.zeros(steps)
-        stretch = steps if self._uncut else _STRETCH
+        plan = _Plan(self._top_rate, self._threshold, steps if self._uncut else _STEPS_PER_TRIM)
         self._mass, self._live, dropped, updates = _advance(
-            self._rows, self._top_rate, self._mass, self._band, self._live,
-            self._threshold, stretch, exits,
-        )  # fmt: skip
-        if updates < 0:
+            self._rows, plan, self._mass, self._band, self._live, exits
+        )
+        if updates == _TOO_MANY_CELLS:
             raise NotSolvable(
                 f"this answer needs more than {MOST_LIVE_CELLS:,} live states, the limit; "
                 "ask for a less extreme tail, or estimate with freshpool.simulate(pool)"
@@ -62,24 +70,19 @@ class BandWalker:
 
 @compiled
 def _advance(
-    rows: Rows,
-    top_rate: float,
-    mass: Floats,
-    band: Integers,
-    live: Integers,
-    threshold: float,
-    stretch: int,
-    exits: Floats,
+    rows: Rows, plan: _Plan, mass: Floats, band: Integers, live: Integers, exits: Floats
 ) -> tuple[Floats, Integers, float, int]:
+    """Fill `exits`. Returns the new mass and live rows, the mass dropped and the cells updated."""
+    top_rate, threshold, steps_per_trim = plan
     dropped, updates = 0.0, 0
     spare = np.empty(0)
-    for first in range(0, len(exits), stretch):
-        steps = min(stretch, len(exits) - first)
+    for first in range(0, len(exits), steps_per_trim):
+        steps = min(steps_per_trim, len(exits) - first)
         dropped += _trim(mass, band, live, threshold)
-        live = _grow(rows, band, live, steps)
-        bases, size = _allot(rows, band, live)
+        live = _mark_reachable(rows, band, live, steps)
+        bases, size = _lay_out(rows, band, live)
         if size > MOST_LIVE_CELLS:
-            return mass, live, dropped, -1
+            return mass, live, dropped, _TOO_MANY_CELLS
         mass, spare = _cleared(spare, size), mass
         _repack(spare, mass, band, live, bases)
         spare = _cleared(spare, size)
@@ -128,6 +131,7 @@ def _step(
 
 @compiled
 def _trim(mass: Floats, band: Integers, live: Integers, threshold: float) -> float:
+    """Drop the light cells at both ends of each row, and return their mass."""
     dropped = 0.0
     for row in live:
         low, high, base = band[row, LOW], band[row, HIGH], band[row, BASE]
@@ -153,7 +157,7 @@ def _cover(band: Integers, row: int, column: int, low: int, high: int) -> bool:
 
 
 @compiled
-def _grow(rows: Rows, band: Integers, live: Integers, steps: int) -> Integers:
+def _mark_reachable(rows: Rows, band: Integers, live: Integers, steps: int) -> Integers:
     """Mark every cell that mass can reach in `steps`, and list the rows that have one."""
     length, target = rows.length, rows.target
     first, last = (live[0], live[-1]) if len(live) else (0, -1)
@@ -188,7 +192,7 @@ def _grow(rows: Rows, band: Integers, live: Integers, steps: int) -> Integers:
 
 
 @compiled
-def _allot(rows: Rows, band: Integers, live: Integers) -> tuple[Integers, int]:
+def _lay_out(rows: Rows, band: Integers, live: Integers) -> tuple[Integers, int]:
     """Give each row room for every cell that is read from it, so that `_step` needs no tests."""
     source = rows.source
     for row in live:
@@ -211,13 +215,14 @@ def _allot(rows: Rows, band: Integers, live: Integers) -> tuple[Integers, int]:
 def _cleared(buffer: Floats, size: int) -> Floats:
     """Zeros, in `buffer` if they fit: fresh memory costs a page fault for every few rows."""
     if len(buffer) < size:
-        buffer = np.empty(size + size // 8)
+        buffer = np.empty(size + size // 8)  # Room for the band to grow.
     buffer[:size] = 0.0
     return buffer
 
 
 @compiled
 def _repack(old: Floats, new: Floats, band: Integers, live: Integers, bases: Integers) -> None:
+    """Copy each row to its new base, and make its next range the live one."""
     for n, row in enumerate(live):
         low, high = band[row, LOW], band[row, HIGH]
         before, after = old[band[row, BASE] + low :], new[bases[n] + low :]
@@ -231,6 +236,7 @@ def _repack(old: Floats, new: Floats, band: Integers, live: Integers, bases: Int
 def _stencil(
     rows: Rows, top_rate: float, band: Integers, live: Integers
 ) -> tuple[Integers, Floats]:
+    """The tables `places` and `chances`: all that `_step` needs, in the order it reads them."""
     places = np.empty((len(live), FROM + EDGE + 1), dtype=np.int64)
     chances = np.empty((len(live), LINK + EDGE + 1))
     for n, row in enumerate(live):

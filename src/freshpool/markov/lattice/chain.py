@@ -11,18 +11,19 @@ from ...support.checks import Floats, Integers
 from ...support.progress import Progress
 from ...support.threads import mapped, worker_count
 from ..chain import Complexes, Transform
+from .band import Band
 from .band_walker import BandWalker
 from .decay_rate import slowest_decay
-from .elimination import Band, moments, sweep, trimmed
+from .elimination import exit_flow, moments, trimmed
 from .rows import EDGE, NONE, Rows, connect
 from .simd import WIDTH
 
 Move = tuple[Integers, Floats | float]
 
-_SWEEP_BYTES = 2**25
-_MOST_LANES = 64
+_BATCH_BYTES, _MOST_LANES = 2**25, 64  # Limits on the θ solved together, to stay in cache.
 _MOST_THREADS, _CELLS_FOR_THREADS = 4, 5000
-_UNCUT_STATES = 1000
+_UNCUT_STATES = 1000  # Below this, finding a band costs more than it saves.
+_FIRST_CUT = 80.0  # Cuts double in depth from here, so that a few bands serve every call.
 _DEEPEST_CUT = 640.0  # Deeper than this, the mass to keep would underflow within its row.
 
 
@@ -73,7 +74,9 @@ class Lattice:
         if depth > _DEEPEST_CUT or self.states < _UNCUT_STATES:
             depth = math.inf
         else:
-            depth = min(80 * 2 ** math.ceil(math.log2(max(depth, 80) / 80)), _DEEPEST_CUT)
+            depth = min(
+                _FIRST_CUT * 2 ** math.ceil(math.log2(max(depth / _FIRST_CUT, 1))), _DEEPEST_CUT
+            )
         if depth == math.inf and depth not in self._bands:
             self._bands[depth] = Band(
                 np.zeros_like(length), length, int(length.max()), self.states, -math.inf
@@ -92,7 +95,12 @@ class Lattice:
             # Cells that underflow beside the rest of their row can be skipped at no further loss.
             fitted = trimmed(self.rows, self._span, thetas[0].real, -math.inf, band.width)
             band = fitted._replace(log_dropped=-math.inf)
-        lanes = _SWEEP_BYTES // (16 * (self._span + 2) * band.width) // WIDTH * WIDTH
+        lanes = (
+            _BATCH_BYTES
+            // (np.complex128().nbytes * (self._span + 2) * band.width)
+            // WIDTH
+            * WIDTH
+        )
         fresh = min(max(lanes, WIDTH), _MOST_LANES) - 1
         batches = [
             np.concatenate([thetas[:1], thetas[first : first + fresh]])
@@ -101,7 +109,7 @@ class Lattice:
         flows: list[Complexes] = []
         threads = min(worker_count(None), _MOST_THREADS) if band.cells > _CELLS_FOR_THREADS else 1
         with Progress("Inverting", len(batches)) as progress:
-            for found in mapped(partial(sweep, self.rows, self._span, band), batches, threads):
+            for found in mapped(partial(exit_flow, self.rows, self._span, band), batches, threads):
                 flows.append(found[0][len(flows) > 0 :])
                 progress.advance()
         return Transform(np.concatenate(flows), found[1] * math.log(2), band.log_dropped)

@@ -5,6 +5,9 @@ import math
 from ...support.compiling import compiled
 from .rows import Rows
 
+_SCRAMBLER = 2**31 - 1  # A prime, so its multiples visit every row once.
+_RESOLUTION = 4e-16  # Two roundings: bisection can get no closer.
+
 
 @compiled
 def _decays_faster(rows: Rows, row: int, rate: float) -> bool:
@@ -23,7 +26,7 @@ def slowest_decay(rows: Rows) -> float:
     count, slowest = len(rows.length), math.inf
     for n in range(count):
         # In scrambled order, few rows beat all before them and need a search of their own.
-        row = n * 2_147_483_647 % count
+        row = n * _SCRAMBLER % count
         last = rows.length[row] - 1
         bound = rows.last_out[row] + last * rows.death
         if rows.birth == 0 or last == 0:
@@ -32,7 +35,7 @@ def slowest_decay(rows: Rows) -> float:
             low, high = 0.0, min(slowest, bound)
             if _decays_faster(rows, row, high):
                 continue
-            while high - low > 4e-16 * high:
+            while high - low > _RESOLUTION * high:
                 middle = (low + high) / 2
                 low, high = (middle, high) if _decays_faster(rows, row, middle) else (low, middle)
             slowest = low

@@ -17,6 +17,9 @@ FAILED = -1.0
 _MOST_WORK, _MOST_BAND = 1e10, 3e7  # for one block: multiplications, and numbers held
 _SETTLED = 1e-12
 _MOVED = 0.97  # Leaving a little mass behind keeps a periodic block from swinging for ever.
+_LEAST_SWEEPS = 100  # Relaxing is tried first if elimination costs more sweeps than this.
+_DECAY_TOLERANCE, _MOST_TURNS = 2e-13, 300
+_LEAST_SHAPE = 1e-250  # Smaller entries of an eigenvector may have lost digits to underflow.
 
 
 @compiled
@@ -47,7 +50,7 @@ def _solve_block(blocks: Blocks, block: int, theta: Any, y: np.ndarray) -> float
     elimination = len(y) * float(reach) ** 2 / 4
     can_eliminate = elimination < _MOST_WORK and len(y) * 2.0 * reach < _MOST_BAND
     sweeps = (elimination if can_eliminate else _MOST_WORK) / sweep
-    if sweeps > 100 or not can_eliminate:
+    if sweeps > _LEAST_SWEEPS or not can_eliminate:
         used = _relax(blocks, low, theta, y, sweeps)
         if used != FAILED:
             return used * sweep
@@ -133,13 +136,13 @@ def slowest_decay(blocks: Blocks) -> float:
     for block in range(len(bounds) - 2, -1, -1):
         lower, upper = _extremes(escaping[bounds[block] : bounds[block + 1]])
         shape, turn = np.ones(bounds[block + 1] - bounds[block] if lower < slowest else 0), 0
-        while lower < slowest and upper - lower > 2e-13 * upper:
+        while lower < slowest and upper - lower > _DECAY_TOLERANCE * upper:
             shift, solved = lower * (1 - (1e-2 if turn < 20 else 1e-7)), shape.copy()
-            if turn > 300 or _solve_block(blocks, block, -shift, solved) == FAILED:
+            if turn > _MOST_TURNS or _solve_block(blocks, block, -shift, solved) == FAILED:
                 return FAILED
             least, most, largest = math.inf, 0.0, _extremes(solved)[1]
             for k in range(len(shape)):
-                if shape[k] > 1e-250:
+                if shape[k] > _LEAST_SHAPE:
                     least, most = min(least, shape[k] / solved[k]), max(most, shape[k] / solved[k])
                 shape[k] = solved[k] / largest
             lower, upper, turn = max(lower, shift + least), shift + most, turn + 1

@@ -15,8 +15,9 @@ from . import block_solve
 from .blocks import Blocks, in_blocks
 
 _MOST_TRANSFORM_WORK = 2e10
-_WORK_FOR_THREADS = 1e5
+_MOST_THREADS, _WORK_FOR_THREADS = 4, 1e5
 _WORK_BETWEEN_INTERRUPTS = 1e8
+_HUGE = 1e290  # Leaves room to add without overflow.
 
 
 def _too_stiff() -> NotSolvable:
@@ -42,7 +43,7 @@ def stationary(rates: Any) -> Floats:
     for unit in (1.0, 1e-280):
         times = np.full(rates.shape[0], unit)
         times[1 + order] = _solved(blocks, 0.0, inflow * unit)[0]
-        if times.max() < 1e290:
+        if times.max() < _HUGE:
             return times / times.sum()
     raise _too_stiff()
 
@@ -69,9 +70,12 @@ class SparseChain:
                 return (y * self.exit).sum(), work
 
         first, work = flow(thetas[0])
-        if work * len(thetas) > _MOST_TRANSFORM_WORK or not 1e-290 < first.real < 1e290:
+        if work * len(thetas) > _MOST_TRANSFORM_WORK or not TINY < first.real < _HUGE:
             raise _too_stiff()
-        values, threads = [first], min(worker_count(None), 4) if work > _WORK_FOR_THREADS else 1
+        values, threads = (
+            [first],
+            min(worker_count(None), _MOST_THREADS) if work > _WORK_FOR_THREADS else 1,
+        )
         with Progress("Inverting", len(thetas) - 1) as progress:
             for value, _ in mapped(flow, list(thetas[1:]), threads):
                 values.append(value)
