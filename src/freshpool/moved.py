@@ -10,7 +10,8 @@ from .model.laws import phase_fitting
 
 # A fitted pool held predictions made of these modules' objects. They are made again on loading.
 _DISSOLVED = (
-    "exact.counting", "exact.unlimited", "exact.panels", "markov.band", "markov.blocks",
+    "exact.counting", "exact.unlimited", "exact.panels", "exact.periodic.repeating",
+    "exact.periodic.stepped", "exact.periodic.stepped_law", "markov.band", "markov.blocks",
     "markov.rows", "markov.settling", "markov.sweep", "simulation.estimates",
     "simulation.histogram", "simulation.tally",
 )  # fmt: skip

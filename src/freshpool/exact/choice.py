@@ -10,8 +10,9 @@ from . import erlang_loss
 from .enumerated.family import EnumeratedFamily
 from .family import Family, refusal
 from .periodic.arrival_chain import ArrivalChain
-from .periodic.never_full import NeverFull, RoomyPeriodic, most_busy
-from .periodic.product import PeriodicProduct
+from .periodic.never_full import NeverFull, most_busy
+from .periodic.product_family import PeriodicProduct
+from .periodic.roomy import RoomyPeriodic
 from .service_curves.roomy import Roomy, RoomyErlangLoss
 from .service_curves.unlimited import Unlimited
 

@@ -2,11 +2,13 @@
 
 import contextlib
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.polynomial.legendre import Legendre
 
+from .bisection import levels
 from .checks import Floats
 from .errors import NotSolvable
 
@@ -46,45 +48,28 @@ def elementwise(cost: Callable[[Any], Any]) -> Callable[[Floats], Floats]:
 
 
 def integrate(
-    function: Callable[[Floats], Floats], left: Floats, right: Floats, height: Floats, size: float
+    function: Callable[[Floats], Floats], left: Floats, right: Floats, height: Floats
 ) -> tuple[float, float, float]:
-    """Σ height × the integral over each panel, the same of its absolute value, and the error.
-
-    `size` is the magnitude of what the result will be added to.
-    """
+    """Σ height × the integral over each panel, the same of its absolute value, and the error."""
 
     def rule(left: Floats, right: Floats) -> Floats:
         values = function((left[:, None] + (right - left)[:, None] * (_NODES + 1) / 2).ravel())
         return values.reshape(len(left), -1) @ _WEIGHTS * (right - left)
 
-    whole = rule(left, right) * height
-    total = magnitude = doubt = 0.0
-    while left.size:
-        middle = (left + right) / 2
-        first, second = rule(left, middle) * height, rule(middle, right) * height
-        error, mass = abs(first + second - whole), abs(first) + abs(second)
-        rough = error > _allowed(left.size) * (size + magnitude + mass.sum())
-        rough &= (left < middle) & (middle < right) & (left.size < _MOST_PANELS)
-        total += (first + second)[~rough].sum()
-        magnitude, doubt = magnitude + mass[~rough].sum(), doubt + error[~rough].sum()
-        left, right = np.r_[left[rough], middle[rough]], np.r_[middle[rough], right[rough]]
-        whole, height = np.r_[first[rough], second[rough]], np.tile(height[rough], 2)
-    return float(total), magnitude, doubt
-
-
-class _Sums(NamedTuple):
-    """The rule on each panel: for the density, alone and times the cost and its size."""
-
-    mass: Floats
-    cost: Floats
-    size: Floats
-    least: Floats  # the extremes of the cost at the nodes
-    most: Floats
+    sums = np.zeros(3)
+    for level in levels(rule, left, right):
+        whole, first, second = height[level.origin] * [level.whole, level.first, level.second]
+        error, size = abs(first + second - whole), abs(first) + abs(second)
+        rough = error > _allowed(len(error)) * (sums[1] + size.sum())
+        done = level.settle(but=rough & (len(error) < _MOST_PANELS))
+        sums += [part[done].sum() for part in (first + second, size, error)]
+    return float(sums[0]), sums[1], sums[2]
 
 
 def _weighted_rule(
     costs: Callable[[Floats], Floats], pdf: Callable[[Floats], Floats], left: Floats, right: Floats
-) -> _Sums:
+) -> Floats:
+    """Rows: the integrals of the density, alone and times cost and |cost|; the cost's extremes."""
     left, right = left[:, None], right[:, None]
     # Just inside, as the density may jump at an edge, and log(age) is not defined at 0.
     first, last = np.maximum(left * (1 + 5e-16), 1e-18 * right), right * (1 - 5e-16)
@@ -96,7 +81,7 @@ def _weighted_rule(
     except OverflowError:
         raise unsettled() from None
     terms = np.where(weights > 0, weights * values, 0)
-    return _Sums(weights.sum(1), terms.sum(1), abs(terms).sum(1), values.min(1), values.max(1))
+    return np.array([weights.sum(1), terms.sum(1), abs(terms).sum(1), values.min(1), values.max(1)])
 
 
 def integrate_over_law(
@@ -110,16 +95,12 @@ def integrate_over_law(
 
     A panel's mass comes from the cdf, and the density only shares it out. So mass that the nodes
     miss, as beside an infinite density, is not lost: it is at worst misplaced within its panel,
-    and that counts as error.
+    and that counts as error. `size` is the magnitude of what the result will be added to.
     """
-    left, right, at_edges = edges[:-1], edges[1:], tails(edges)
+    at_edges, sums = tails(edges), np.zeros(3)
     at_left, at_right, slack = at_edges[:, :-1], at_edges[:, 1:], 2e-11 / len(edges)
-    whole = _weighted_rule(costs, pdf, left, right).cost
-    total = magnitude = doubt = 0.0
-    while left.size:
-        middle = (left + right) / 2
-        halves = _weighted_rule(costs, pdf, np.r_[left, middle], np.r_[middle, right])
-        seen, cost, cost_size, least, most = np.reshape(halves, (5, 2, -1))
+    for level in levels(partial(_weighted_rule, costs, pdf), edges[:-1], edges[1:]):
+        seen, cost, cost_size, least, most = np.stack([level.first, level.second], axis=1)
         seen, least, most = seen.sum(0), least.min(0), most.max(0)
         tail = np.minimum(at_right[0], at_left[1])
         mass = np.where(tail < at_left[1], at_right[0] - at_left[0], at_left[1] - at_right[1])
@@ -130,19 +111,18 @@ def integrate_over_law(
         value, value_size, worst = np.where(
             mass != 0, [mass * mean, abs(mass) * mean_size, abs(mass) * (most - least)], 0
         )
-        error = np.fmin(worst, abs(cost.sum(0) - whole) + abs(mass - seen) * (most - least))
+        error = np.fmin(
+            worst, abs(cost.sum(0) - level.whole[1]) + abs(mass - seen) * (most - least)
+        )
         # The cost may lie almost wholly at a node that the density gives no weight.
         error = np.where(worst > 100 * value_size, worst, error)
         if not np.isfinite(value).all():
             raise unsettled()
-        rough = error > _allowed(left.size) * (size + magnitude + value_size.sum())
-        rough &= (left < middle) & (middle < right) & (rough.sum() < _MOST_PANELS)
-        total += value[~rough].sum()
-        magnitude, doubt = magnitude + value_size[~rough].sum(), doubt + error[~rough].sum()
-        if not rough.any():
-            break
-        at_middle, whole = tails(middle[rough]), cost[:, rough].ravel()
-        left, right = np.r_[left[rough], middle[rough]], np.r_[middle[rough], right[rough]]
-        at_left = np.hstack([at_left[:, rough], at_middle])
-        at_right = np.hstack([at_middle, at_right[:, rough]])
-    return float(total), magnitude, doubt
+        rough = error > _allowed(len(error)) * (size + sums[1] + value_size.sum())
+        done = level.settle(but=rough & (rough.sum() < _MOST_PANELS))
+        sums += [part[done].sum() for part in (value, value_size, error)]
+        if not done.all():
+            at_middle = np.empty_like(at_left)
+            at_middle[:, ~done] = tails(level.middle[~done])
+            at_left, at_right = level.halved(at_left, at_middle), level.halved(at_middle, at_right)
+    return float(sums[0]), sums[1], sums[2]

@@ -5,50 +5,57 @@ from functools import cached_property
 
 import numpy as np
 
-from ...model.distributions.exact import UNDERFLOW
+from ...model.distributions.exact import UNDERFLOW, normalised
 from ...model.pool import Pool
 from ...support.checks import Floats
 from ...support.errors import NotSolvable
+from ...support.logarithms import log_complement
 from ..erlang_loss.family import PAPER
 from ..family import Family, refusal
-from ..service_curves.base import ExponentialCurves
-from ..service_curves.log_integrals import normalised
+from ..service_curves.curves import ExponentialCurves
 from .arrival_counts import ArrivalCounts
-from .arrival_walk import ArrivalWalk, mixture, most_periods
+from .arrival_walk import ArrivalWalk, between_arrivals, most_periods
 from .first_delivery import FirstDelivery, PeriodicAge, TailIntegral
-from .repeating import Repeat
+from .geometric_tail import GeometricTail
 
 _MOST_SERVERS = 500
 
 
 class _SteppedWait(FirstDelivery):
     def __init__(self, pool: Pool, counts: ArrivalCounts) -> None:
-        self.speed, self.counts, self.preempts = 1 / pool.mean_service_time, counts, pool.preempts
-        super().__init__(ExponentialCurves(self.speed), Repeat(1 / pool.rates[0]))
+        self.service_rate, self.counts, self.preempts = (
+            1 / pool.mean_service_time,
+            counts,
+            pool.preempts,
+        )
+        super().__init__(ExponentialCurves(self.service_rate), GeometricTail(1 / pool.rates[0]))
         self._walk = ArrivalWalk(counts, self.preempts, self.period, peak=False)
 
     def log_waiting(self, y: Floats) -> Floats:
         walked, arrival, phase = self._walk.locate(y)
-        log_waiting, gone, _ = mixture(walked.by_j, arrival, phase)
+        log_waiting, gone, _ = between_arrivals(walked.by_j, arrival, phase)
         log_unit = walked.log_unit[arrival]
         gone = walked.gone[arrival] + gone * np.exp(log_unit)
         return np.where(gone < 0.5, np.log1p(-np.minimum(gone, 0.5)), log_waiting + log_unit)
 
     def log_drop(self, y: Floats) -> Floats:
         before = self.log_waiting(y - self.period)
-        with np.errstate(divide="ignore"):
-            return before + np.log(-np.expm1(np.minimum(self.log_waiting(y) - before, 0)))
+        return before + log_complement(np.minimum(self.log_waiting(y) - before, 0))
 
     def check_depth(self, y: Floats) -> None:
         # A state that lags in j gains on the rest. Past this, a dropped one could catch up.
         servers = self.counts.servers
         lags = servers * (servers + 1) / 2 * self.counts.period > 600
-        if lags and self.log_waiting(np.minimum(y, self.reach(UNDERFLOW))).min() < UNDERFLOW + 30:
+        if (
+            lags
+            and self.log_waiting(np.minimum(y, self.wait_at_depth(UNDERFLOW))).min()
+            < UNDERFLOW + 30
+        ):
             raise NotSolvable("so slow a periodic source has logsf only down to −730; use sf")
 
     @property
     def decay_rate(self) -> float:
-        return self.counts.servers * self.speed
+        return self.counts.servers * self.service_rate
 
 
 class _SteppedPeakAge(PeriodicAge):
@@ -65,8 +72,8 @@ class _SteppedPeakAge(PeriodicAge):
 
     def _log_density(self, x: Floats) -> Floats:
         walked, arrival, phase = self._walk.locate(x)
-        log_flow = mixture(walked.by_j, arrival, phase)[2]
-        return log_flow + walked.log_unit[arrival] + math.log(self._wait.speed)
+        log_flow = between_arrivals(walked.by_j, arrival, phase)[2]
+        return log_flow + walked.log_unit[arrival] + math.log(self._wait.service_rate)
 
     @cached_property
     def _tail(self) -> TailIntegral:
@@ -77,7 +84,7 @@ class _SteppedPeakAge(PeriodicAge):
         return math.exp(self._tail.bulk.log_total)
 
     def _early_logs(self, x: Floats, floor: float) -> Floats:
-        x, bulk = self._wait.visible(x, floor + self._log_size), self._tail.bulk
+        x, bulk = self._wait.clipped(x, floor + self._log_size), self._tail.bulk
         below = bulk.log_below(np.clip(x, bulk.edges[0], bulk.edges[-1]))
         return normalised(below, self._tail.log_above(x), self._log_density(x))
 

@@ -6,10 +6,11 @@ import numpy as np
 
 from ...model.pool import Pool
 from ...support.checks import Floats
+from ...support.logarithms import log_sum
 from ..erlang_loss.occupancy import roomy_size
 from ..family import refusal
-from ..service_curves.base import ExponentialCurves
-from ..service_curves.log_integrals import Panels, graded_edges, log_sum
+from ..service_curves.curves import ExponentialCurves
+from ..service_curves.log_integrals import RunningIntegral, graded_edges
 
 _MOST_SERVERS = 4000
 
@@ -49,7 +50,7 @@ class ArrivalCounts:
         """The flows between n − 1 and n busy balance; the time with none is integrated."""
         busy, service = np.arange(1, self.servers + 1), ExponentialCurves(1)
         after = np.r_[self.found[:-2], self.found[-2:].sum()]
-        idle = Panels(
+        idle = RunningIntegral(
             lambda t: log_sum(np.outer(service.log_cdf(t), busy[after > 0]), after[after > 0]),
             graded_edges(self.period, service.kinks),
         )

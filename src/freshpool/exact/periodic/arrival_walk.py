@@ -1,6 +1,6 @@
 """The chain of a periodic source under NP or PR, stepped from arrival to arrival.
 
-The state is (i, j) as in `counting`, with or without a tagged update. With p = e^(−μτ):
+The state is (i, j) of the paper's chains, with or without a tagged update. With p = e^(−μτ):
 
 | In one period                          | Chance                   | Goes to          |
 |----------------------------------------|--------------------------|------------------|
@@ -23,8 +23,10 @@ from ...support.progress import Progress
 from ..family import refusal
 from .arrival_counts import ArrivalCounts
 
+# A period stores c + 1 numbers and takes about c³ / 6 products.
 _MOST_NUMBERS, _MOST_WORK, _MOST_PERIODS = 2e7, 3e11, 2e6
 _SCALE = 1e100  # The masses add up to this, so that rare states keep their digits.
+_LEAST_MASS = 1e-220  # A smaller share of `_SCALE` is below the range of a double.
 _PLAIN, _TAGGED = range(2)
 
 
@@ -104,7 +106,7 @@ def _step(
         for j in range(c + 1):
             for tagged in range(kinds):
                 for i in range(c + 1 - j):
-                    if mass[tagged, j, i] > 1e-220:
+                    if mass[tagged, j, i] > _LEAST_MASS:
                         least = min(least, j)
                         # The decay of the least j goes into the unit, where it cannot underflow.
                         weight = mass[tagged, j, i] * math.exp((least - j) * period)
@@ -133,7 +135,7 @@ def _step(
 
 
 @compiled
-def mixture(by_j: Floats, arrival: Integers, phase: Floats) -> Floats:
+def between_arrivals(by_j: Floats, arrival: Integers, phase: Floats) -> Floats:
     """Rows: the log mass still waiting, the mass gone since the arrival, the log rate of exits."""
     mixed = np.empty((3, len(phase)))
     for n in range(len(phase)):
@@ -144,15 +146,11 @@ def mixture(by_j: Floats, arrival: Integers, phase: Floats) -> Floats:
             mass = masses[_PLAIN, j] + (masses[_TAGGED, j] * leave if len(masses) > 1 else 0)
             least = j if least < 0 and mass > 0 else least
             first_flow = j if first_flow < 0 and mass * j > 0 else first_flow
-            waiting, gone, flow = (
-                waiting + mass * staying,
-                gone + mass * left,
-                flow + mass * j * flowing,
-            )
-            staying, flowing = (
-                staying * (stay if least >= 0 else 1),
-                flowing * (stay if first_flow >= 0 else 1),
-            )
+            waiting += mass * staying
+            gone += mass * left
+            flow += mass * j * flowing
+            staying *= stay if least >= 0 else 1
+            flowing *= stay if first_flow >= 0 else 1
             left = left * stay + leave
         mixed[0, n], mixed[1, n] = np.log(waiting) - least * phase[n], gone
         mixed[2, n] = np.log(flow) - first_flow * phase[n]

@@ -14,10 +14,11 @@ from numpy.polynomial import chebyshev
 from ...support.checks import Floats, Integers
 from ...support.compiling import compiled
 from ..family import refusal
-from ..service_curves.base import Curves
+from ..service_curves.curves import ServiceCurves
 
 MOST_PERIODS = 1_000_000
-_DEGREE = 14
+_DEGREE = 14  # Of the Chebyshev series. A period that needs more counts as rough.
+_UNSEEN = 1e-19  # A term under this share of a sum cannot change it.
 _NODES = chebyshev.chebpts2(_DEGREE + 1)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE)).T
 _CALLS_AT_ONCE = 500_000
@@ -35,7 +36,7 @@ class _Table(NamedTuple):
 class PeriodSums:
     """For an f that is zero or more, 0 before `curves.shortest`, and smooth where `curves` are."""
 
-    def __init__(self, f: Callable[[Floats], Floats], period: float, curves: Curves) -> None:
+    def __init__(self, f: Callable[[Floats], Floats], period: float, curves: ServiceCurves) -> None:
         self._f, self._period, self._first = f, period, curves.shortest // period
         self._kinked = curves.kinks[curves.kinks < 1e15 * period] // period
         self._table = _Table(np.zeros((0, _DEGREE + 1)), np.empty(0), np.empty(0), math.inf)
@@ -48,7 +49,7 @@ class PeriodSums:
         for part in np.array_split(todo, 1 + todo.size * (len(table.rough) + 8) // _CALLS_AT_ONCE):
             rows = (periods[part] - self._first).astype(np.int64)
             sums[part] = smooth = _clenshaw(table.series, rows, 2 * phase[part] / self._period - 1)
-            shows = table.rough_tops > 1e-19 * smooth[:, None]
+            shows = table.rough_tops > _UNSEEN * smooth[:, None]
             point, rough = (shows & (table.rough <= periods[part, None])).nonzero()
             terms = self._f(phase[part][point] + table.rough[rough] * self._period)
             sums[part] += np.bincount(point, terms, len(part))

@@ -5,23 +5,23 @@ from typing import Any
 
 from ...model.laws import Empirical, Erlang, Law, PhaseType, SciPyLaw
 from ..family import refusal
-from .base import Curves, ExponentialCurves, StepCurves
+from .curves import ExponentialCurves, ServiceCurves, StepCurves
 from .phase_type import PhaseCurves
 from .scipy_law import SciPyCurves
 
 
-def curves_of(law: Law) -> Curves:
+def curves_of(law: Law) -> ServiceCurves:
     rate = law.exponential_rate
     return ExponentialCurves(rate) if rate else _curves(law)
 
 
-def delay_and_curves(law: Law) -> tuple[float, Curves]:
+def delay_and_curves(law: Law) -> tuple[float, ServiceCurves]:
     """A fixed part of the service time, and the curves of the rest."""
     return (0.0, curves_of(law)) if law.exponential_rate else _split(law)
 
 
 @lru_cache(maxsize=4)
-def _split(law: Law) -> tuple[float, Curves]:
+def _split(law: Law) -> tuple[float, ServiceCurves]:
     if isinstance(law, Empirical):
         return float(law.values[0]), StepCurves(Empirical(law.samples - law.values[0]))
     if isinstance(law, SciPyLaw) and not law.is_discrete:
@@ -51,7 +51,7 @@ def _moved(law: SciPyLaw, loc: float) -> Any:
 
 
 @lru_cache(maxsize=4)  # Planning solves many pools with one law.
-def _curves(law: Law) -> Curves:
+def _curves(law: Law) -> ServiceCurves:
     if isinstance(law, Empirical):
         return StepCurves(law)
     if isinstance(law, Erlang):

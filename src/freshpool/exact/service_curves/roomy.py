@@ -36,7 +36,7 @@ def passes_as_unlimited(pool: Pool) -> bool:
     return _seldom_fills(pool) and pool.service_law.var() < math.inf
 
 
-class Shallow(ExactDistribution):
+class DepthLimited(ExactDistribution):
     """Far enough out, a tail is made by the rare times when the pool does fill."""
 
     @property
@@ -52,11 +52,11 @@ class Shallow(ExactDistribution):
         return logs
 
 
-class _RoomyAge(Shallow, UnlimitedAge):
+class _RoomyAge(DepthLimited, UnlimitedAge):
     pass
 
 
-class _RoomyPeakAge(Shallow, UnlimitedPeakAge):
+class _RoomyPeakAge(DepthLimited, UnlimitedPeakAge):
     pass
 
 
@@ -87,9 +87,9 @@ class RoomyErlangLoss(Unlimited):
 
     def _law(self, source: int, peak: bool) -> UnlimitedAge:
         law = UnlimitedPeakAge if peak else UnlimitedAge
-        return law(self.pool.rates[source], self._curves, partial(self._chained, source, peak))
+        return law(self.pool.rates[source], self._curves, partial(self._chain_law, source, peak))
 
-    def _chained(self, source: int, peak: bool) -> ExactDistribution:
+    def _chain_law(self, source: int, peak: bool) -> ExactDistribution:
         traits = traits_of(self.pool)
         [family] = [each(self.pool) for each in FAMILIES if each.takes(self.pool, traits)]
         return family.peak_age(source) if peak else family.age(source)

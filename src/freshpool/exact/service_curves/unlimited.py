@@ -12,27 +12,20 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ...model.distributions.exact import ExactDistribution
+from ...model.distributions.exact import ExactDistribution, normalised
 from ...model.pool import Pool
 from ...model.scope import ANY_SERVERS, ANY_SERVICE, ANY_SOURCES, EITHER, KNOWN_POLICIES, Scope
 from ...support.checks import Floats
 from ...support.errors import NotSolvable
+from ...support.logarithms import log_complement, log_sum
 from ..erlang_loss import occupancy
 from ..family import Family
-from .base import Curves
 from .choice import delay_and_curves
+from .curves import ServiceCurves
 from .fixed_delay import delayed
-from .log_integrals import (
-    NEGLIGIBLE,
-    LogFunction,
-    Panels,
-    graded_edges,
-    log_gauss,
-    log_sum,
-    normalised,
-)
+from .log_integrals import NEGLIGIBLE, LogFunction, RunningIntegral, graded_edges, log_gauss
 
-Chained = Callable[[], ExactDistribution] | None
+ChainLaw = Callable[[], ExactDistribution] | None
 # Where every update finds a server, the rules do not change the age.
 NO_UPDATE_HELD_UP = Scope(
     sources=ANY_SOURCES, servers=ANY_SERVERS, service=ANY_SERVICE, discard_obsolete=EITHER,
@@ -41,8 +34,8 @@ NO_UPDATE_HELD_UP = Scope(
 
 
 class UnlimitedAge(ExactDistribution):
-    def __init__(self, rate: float, curves: Curves, chained: Chained = None) -> None:
-        self._rate, self._curves, self._chained = rate, curves, chained
+    def __init__(self, rate: float, curves: ServiceCurves, chain_law: ChainLaw = None) -> None:
+        self._rate, self._curves, self._chain_law = rate, curves, chain_law
 
     @property
     def decay_rate(self) -> float:
@@ -52,11 +45,11 @@ class UnlimitedAge(ExactDistribution):
         return self._curves.shortest, math.inf
 
     def phase_type(self, *, sparse: bool = False) -> Any:
-        if self._chained is None:
+        if self._chain_law is None:
             raise NotSolvable(
                 "with no limit on servers the age is not of phase type; solve a finite pool for one"
             )
-        return self._chained().phase_type(sparse=sparse)
+        return self._chain_law().phase_type(sparse=sparse)
 
     def _log_none_delivered(self, x: Floats) -> Floats:
         with np.errstate(over="ignore"):
@@ -67,31 +60,29 @@ class UnlimitedAge(ExactDistribution):
 
     def _logs(self, x: Floats, floor: float) -> Floats:
         log_sf = self._log_none_delivered(x)
-        with np.errstate(divide="ignore"):
-            log_cdf = np.log(-np.expm1(log_sf))
-        return np.array([log_cdf, log_sf, self._log_density(x)])
+        return np.array([log_complement(log_sf), log_sf, self._log_density(x)])
 
-    def _reach(self, log_weight: LogFunction, depth: float) -> float:
+    def _age_at_depth(self, log_weight: LogFunction, depth: float) -> float:
         """An age past which the weighted tail is under exp(`depth`)."""
         ages = self._curves.shortest + 2.0 ** np.arange(-2, 1000) / max(self._rate, 1e-7)
         for part in np.array_split(ages, 100):
-            faded = self._log_none_delivered(part) + np.maximum(log_weight(part), 0) < depth
-            if faded.any():
-                return float(part[faded.argmax()])
+            is_past = self._log_none_delivered(part) + np.maximum(log_weight(part), 0) < depth
+            if is_past.any():
+                return float(part[is_past.argmax()])
         raise NotSolvable(
             "this integral reaches past the range of a double; use a larger time unit"
         )
 
-    def _weighted(self, log_weight: LogFunction) -> Panels:
-        edges = graded_edges(self._reach(log_weight, NEGLIGIBLE), self._curves.kinks)
-        return Panels(partial(self._log_weighted, log_weight), edges)
+    def _weighted(self, log_weight: LogFunction) -> RunningIntegral:
+        edges = graded_edges(self._age_at_depth(log_weight, NEGLIGIBLE), self._curves.kinks)
+        return RunningIntegral(partial(self._log_weighted, log_weight), edges)
 
     def _log_weighted(self, log_weight: LogFunction, x: Floats) -> Floats:
         return self._log_density(x) + log_weight(x)
 
     @cached_property
     def _typical(self) -> float:
-        return self._reach(np.zeros_like, -1)
+        return self._age_at_depth(np.zeros_like, -1)
 
     def _typical_age(self) -> float:
         return self._typical
@@ -117,20 +108,21 @@ class UnlimitedPeakAge(UnlimitedAge):
         return super()._log_density(x) + self._curves.log_cdf(x)
 
     @cached_property
-    def _panels(self) -> Panels:
+    def _mass(self) -> RunningIntegral:
         return self._weighted(np.zeros_like)
 
     @cached_property
     def _success(self) -> float:
-        return math.exp(self._panels.log_total)
+        return math.exp(self._mass.log_total)
 
     def _pdf(self, x: Floats) -> Floats:
         return np.exp(self._log_density(x)) / self._success
 
     def _logs(self, x: Floats, floor: float) -> Floats:
-        panels = self._panels
+        panels = self._mass
         near = np.minimum(x, panels.edges[-1])
         below, above = panels.log_below(near), panels.log_above(near)
+        # Closer to NEGLIGIBLE than this, the panels that were left rough would show.
         far = above < NEGLIGIBLE + 60
         if far.any():
             above[far] = self._log_far_tail(x[far])

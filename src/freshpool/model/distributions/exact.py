@@ -24,6 +24,12 @@ _CANCELS = 3e-3
 _HAZARD_CUTS = (1e-12, 1e-6, 1e-3, 0.1, 0.7, 2, 5, 10, 20, 40, 60, 90, 140, 220, 340, 500, 700)
 
 
+def normalised(below: Floats, above: Floats, density: Floats) -> Floats:
+    """Rows log cdf, log sf and log pdf, from logs that share an unknown factor."""
+    log_cdf, log_sf = -np.logaddexp(0, above - below), -np.logaddexp(0, below - above)
+    return np.array([log_cdf, log_sf, density - np.logaddexp(below, above)])
+
+
 class ExactDistribution(Distribution):
     """A law computed from the model, to a small relative error in both tails."""
 

@@ -96,7 +96,7 @@ class Piecewise(Distribution):
             height = self._mass[n] / (self._right[n] - self._left[n])
             # Just inside 0, where a cost such as log(age) is not defined.
             start = np.maximum(left[n], 1e-18 * right[n])
-            part, piece, error = integrate(costs, start, right[n], height, 0.0)
+            part, piece, error = integrate(costs, start, right[n], height)
             total, size, doubt = total + part, size + piece, doubt + error
         if doubt > ACCURACY * size:
             raise unsettled()

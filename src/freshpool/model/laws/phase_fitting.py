@@ -168,6 +168,7 @@ def _cdf_points(law: Law) -> tuple[Floats, Floats, Floats]:
     from scipy.linalg import expm
 
     assert isinstance(law, PhaseType)
+    # Not `law.sf`, which loses as many digits as the rates lie orders of magnitude apart.
     step = (law.mean() + 12 * law.std()) / 4000
     advance = expm(law.T * step)
     masses = itertools.accumulate(range(4000), lambda mass, _: mass @ advance, initial=law.alpha)

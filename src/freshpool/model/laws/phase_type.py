@@ -7,6 +7,7 @@ from ...support import checks
 from ...support.checks import Floats
 from ...support.errors import InvalidInput
 from .law import Law, read_only
+from .phase_masses import masses_at, series_terms, squares_of
 
 MOST_ERLANG_PHASES = 2000
 ROUNDING = 1e-12  # Parameters this close, relatively, are meant to be equal.
@@ -17,15 +18,6 @@ def _probabilities(field: str, values: ArrayLike) -> Floats:
     if vector.ndim != 1 or not (vector >= 0).all() or not abs(vector.sum() - 1) <= 1e-9:
         raise InvalidInput(f"{field} must be a list of probabilities that add up to 1")
     return vector / vector.sum()
-
-
-def _uniformized(mass: Floats, jump: Floats, mean_jumps: Floats | float) -> Floats:
-    """Each row of `mass` after a Poisson number of jumps, whose mean is at most 1."""
-    total = term = mass * np.exp(-mean_jumps)
-    for count in range(1, 20):
-        term = term @ jump * (mean_jumps / count)
-        total = total + term
-    return total
 
 
 class PhaseType(Law):
@@ -91,18 +83,11 @@ class PhaseType(Law):
         return self
 
     def sf(self, x: Floats) -> Floats:
-        # Each time is a sum of powers of two, whose transition matrices come by squaring.
         fastest = -self.T.diagonal().min()
-        rest = np.clip(np.ravel(x), 0, 1e300 / max(fastest, 1)) * fastest
+        times = np.clip(np.ravel(x), 0, 1e300 / max(fastest, 1)) * fastest
         jump = np.eye(len(self.alpha)) + self.T / fastest
-        ticks, rest = np.divmod(rest, 1)
-        mass = _uniformized(np.tile(self.alpha, (len(rest), 1)), jump, rest[:, None])
-        advance = _uniformized(np.eye(len(jump)), jump, 1.0)
-        while ticks.any() and advance.any():
-            ticks, odd = np.divmod(ticks, 2)
-            mass[odd > 0] = mass[odd > 0] @ advance
-            advance = advance @ advance
-        return np.where(ticks > 0, 0, np.minimum(mass.sum(axis=1), 1)).reshape(np.shape(x))
+        mass = masses_at(times, np.array([*series_terms(self.alpha, jump)]), squares_of(jump))
+        return np.minimum(mass.sum(axis=1), 1).reshape(np.shape(x))
 
     def _draw(self, size: int, rng: np.random.Generator) -> Floats:
         from .phase_sampling import draw_phase_type

@@ -10,10 +10,11 @@ from functools import partial
 import numpy as np
 
 from ...exact.service_curves.choice import curves_of
-from ...exact.service_curves.log_integrals import NODES, WEIGHTS, Panels, graded_edges, log_sum
+from ...exact.service_curves.log_integrals import NODES, WEIGHTS, RunningIntegral, graded_edges
 from ...exact.solution import solve
 from ...model.pool import Pool
 from ...support.checks import Floats
+from ...support.logarithms import log_sum
 
 
 class UnlimitedAges:
@@ -34,7 +35,9 @@ class UnlimitedAges:
         coarse = graded_edges(end, np.r_[curves.kinks, marks.ravel()])
         rates = np.geomspace(slowest, fastest, 4)
         edges = np.unique(
-            np.concatenate([Panels(partial(log_density, rate), coarse).edges for rate in rates])
+            np.concatenate(
+                [RunningIntegral(partial(log_density, rate), coarse).edges for rate in rates]
+            )
         )
         widths = np.diff(edges)[:, None]
         x = (edges[:-1, None] + widths * NODES).ravel()

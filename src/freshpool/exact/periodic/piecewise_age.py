@@ -10,15 +10,16 @@ from ...model.distributions.distribution import Cost
 from ...model.distributions.piecewise import Piecewise
 from ...support.checks import Floats
 from ...support.errors import NotSolvable
+from ...support.logarithms import log_sum
 from ...support.quadrature import ACCURACY, unsettled
-from ..service_curves.log_integrals import log_sum
-from .repeating import Repeat, RepeatingLaw
+from .geometric_tail import GeometricTail, GeometricTailLaw
 
 # Decimals seldom add up exactly in binary. Times this close, relatively, are one instant.
 SAME_INSTANT = 1e-13
+_LOG_LEAST_WEIGHT = -700  # Later periods would have weights that underflow.
 
 
-class Horizon(NamedTuple):
+class TableEnd(NamedTuple):
     """Cells are exact up to `age`. There log sf is under `log_sf`, and falls at `rate` or more."""
 
     age: float = math.inf
@@ -26,36 +27,36 @@ class Horizon(NamedTuple):
     rate: float = 0.0
 
 
-class Shape(NamedTuple):
+class CellShape(NamedTuple):
     """The cells' middles, from an origin in the bulk, and widths: finer than their edges give."""
 
     middles: Floats
     widths: Floats
 
 
-class SteppedLaw(RepeatingLaw):
-    """Masses exp(`logs`) on cells. Those from the repeat's start on are its first period."""
+class PiecewiseAge(GeometricTailLaw):
+    """Masses exp(`logs`) on cells. Those in the geometric tail are its first period."""
 
     def __init__(
         self,
         left: Floats,
         right: Floats,
         logs: Floats,
-        shape: Shape,
-        repeat: Repeat,
-        horizon: Horizon,
+        shape: CellShape,
+        geometric: GeometricTail,
+        table_end: TableEnd,
     ) -> None:
         self._has_atoms, held = left is right, logs > -math.inf
         self._left, self._right, self._log_mass = left[held], right[held], logs[held]
-        self._shape = Shape(shape.middles[held], shape.widths[held])
-        self._repeat, self._horizon = repeat, horizon
-        self._head = int(np.searchsorted(self._left, repeat.start))
+        self._shape = CellShape(shape.middles[held], shape.widths[held])
+        self._geometric, self._table_end = geometric, table_end
+        self._tail_start = int(np.searchsorted(self._left, geometric.start))
         mass, self._log_later = np.exp(self._log_mass), -math.inf
-        if repeat.start < math.inf:
-            odds = repeat.log_ratio - math.log(-math.expm1(repeat.log_ratio))
-            self._log_later = float(log_sum(self._log_mass[self._head :])) + odds
+        if geometric.start < math.inf:
+            odds = geometric.log_ratio - math.log(-math.expm1(geometric.log_ratio))
+            self._log_later = float(log_sum(self._log_mass[self._tail_start :])) + odds
         # All later repeats stand as one atom, out of the way.
-        away, later = self._right[-1] + 2 * repeat.period, math.exp(self._log_later)
+        away, later = self._right[-1] + 2 * geometric.period, math.exp(self._log_later)
         self._early = Piecewise(
             np.r_[self._left, away], np.r_[self._right, away], np.r_[mass, later]
         )
@@ -65,19 +66,19 @@ class SteppedLaw(RepeatingLaw):
         return self._early._total
 
     def support(self) -> tuple[float, float]:
-        ends = self._repeat.start == self._horizon.age == math.inf
+        ends = self._geometric.start == self._table_end.age == math.inf
         return float(self._left[0]), float(self._right[-1]) if ends else math.inf
 
     def _logs(self, x: Floats, floor: float) -> Floats:
-        age, log_sf, rate = self._horizon
+        age, log_sf, rate = self._table_end
         if x.max() > age and log_sf - rate * (x[x > age].min() - age) > floor:
             raise self._too_deep()
         return super()._logs(x * (1 + SAME_INSTANT * self._has_atoms), floor)
 
     def _too_deep(self) -> NotSolvable:
         return NotSolvable(
-            f"this tail is tabulated only up to the age {self._horizon.age:.6g}; for a deeper one, "
-            "round the service times or give fewer"
+            f"this tail is tabulated only up to the age {self._table_end.age:.6g}; for a deeper "
+            "one, round the service times or give fewer"
         )
 
     def _early_logs(self, x: Floats, floor: float) -> Floats:
@@ -97,10 +98,10 @@ class SteppedLaw(RepeatingLaw):
         return float(log_sum(np.r_[logs, self._log_later])) - math.log(self._success)
 
     def _quantile(self, below: Floats, above: Floats) -> Floats:
-        period, start, log_ratio = self._repeat
+        period, start, log_ratio = self._geometric
         if start == math.inf:
             ages = self._early._quantile(below, above)
-            if ages.max() > self._horizon.age:
+            if ages.max() > self._table_end.age:
                 raise self._too_deep()
             return ages
         beyond = math.log(self._success) - self._log_later + np.log(above)
@@ -117,59 +118,62 @@ class SteppedLaw(RepeatingLaw):
         )
 
     def _moment(self, order: int) -> float:
-        def moment(part: Piecewise, power: int) -> float:
-            return part._total and part._total * part._moment(power)
-
-        head, first = self._part(slice(self._head)), self._part(slice(self._head, None))
-        repeats = first._total and self._repeat.moment(order, lambda power: moment(first, power))
-        return (moment(head, order) + repeats) / self._success
+        head, first = self._part(slice(self._tail_start)), self._part(slice(self._tail_start, None))
+        repeats = first._total and self._geometric.moment(
+            order, lambda power: _weighted_moment(first, power)
+        )
+        return (_weighted_moment(head, order) + repeats) / self._success
 
     def var(self) -> float:
         """The variance."""
-        period, _, log_ratio = self._repeat
+        period, _, log_ratio = self._geometric
         mass, middles = np.exp(self._log_mass), self._shape.middles
         middles, within = middles.copy(), self._shape.widths**2 / 12
         # A cell that repeats stands for itself plus a geometric number of periods.
-        ending, repeats = -math.expm1(log_ratio), slice(self._head, None)
-        mass[repeats] /= ending
-        middles[repeats] += period * math.exp(log_ratio) / ending
-        within[repeats] += (period / ending) ** 2 * math.exp(log_ratio)
+        stopping, repeats = -math.expm1(log_ratio), slice(self._tail_start, None)
+        mass[repeats] /= stopping
+        middles[repeats] += period * math.exp(log_ratio) / stopping
+        within[repeats] += (period / stopping) ** 2 * math.exp(log_ratio)
         mass /= mass.sum()
         return float(mass @ ((middles - mass @ middles) ** 2 + within))
 
     def _check_far_end(self, head: Piecewise, cost: Cost, low: float, high: float) -> None:
         """Refuse a cost that still counts where the cells end, or their masses underflow."""
         last = np.flatnonzero(self._log_mass > -680)[-1]
-        end = min(self._horizon.age, self._left[last] if last + 1 < self._head else math.inf)
+        end = min(
+            self._table_end.age, self._left[last] if last + 1 < self._tail_start else math.inf
+        )
         if high <= end or not head._total:
             return
-        if low > self._horizon.age:
+        if low > self._table_end.age:
             self.sf(low)  # This refuses, unless the mass beyond is too small for a double.
         far = head._integral(lambda x: abs(cost(x)), max(low, end), high)
         if far and not far < ACCURACY * head._integral(lambda x: abs(cost(x)), low, high):
-            raise unsettled() if end < self._horizon.age else self._too_deep()
+            raise unsettled() if end < self._table_end.age else self._too_deep()
 
     def _integral(self, cost: Cost, low: float, high: float) -> float:
-        period, start, log_ratio = self._repeat
+        period, start, log_ratio = self._geometric
         if self._has_atoms:
             low, high = low * (1 + SAME_INSTANT), high * (1 + SAME_INSTANT)
-        head = self._part(slice(self._head))
+        head = self._part(slice(self._tail_start))
         self._check_far_end(head, cost, low, high)
-        total, first = (
-            head._total and head._total * head._integral(cost, low, high),
-            slice(self._head, None),
-        )
+        total = head._total and head._total * head._integral(cost, low, high)
         repeats = max((low - start) // period, 0) if start < low else 0
-        quiet_from = repeats + 50 / -log_ratio
+        # A cost may start late, so the sum goes on until the tail has fallen by e^50 at least.
+        least_repeats = repeats + 50 / -log_ratio
         while start + repeats * period <= high and start < math.inf:
-            part = self._part(first, repeats * period)
+            part = self._part(slice(self._tail_start, None), repeats * period)
             term = part._total and part._total * part._integral(cost, low, high) * math.exp(
                 repeats * log_ratio
             )
             total, repeats = total + term, repeats + 1
-            faded = abs(term) < 1e-16 * abs(total) and repeats > quiet_from
-            if faded or (term == 0 and repeats * log_ratio < -700):
+            converged = abs(term) < 1e-16 * abs(total) and repeats > least_repeats
+            if converged or (term == 0 and repeats * log_ratio < _LOG_LEAST_WEIGHT):
                 break
-            if repeats * log_ratio < -700 or not math.isfinite(total):
+            if repeats * log_ratio < _LOG_LEAST_WEIGHT or not math.isfinite(total):
                 raise unsettled()
         return total / self._success
+
+
+def _weighted_moment(part: Piecewise, order: int) -> float:
+    return part._total and part._total * part._moment(order)

@@ -7,9 +7,10 @@ import numpy as np
 
 from ...model.laws import Empirical
 from ...support.checks import Floats
+from ...support.logarithms import log_complement
 
 
-class Curves(ABC):
+class ServiceCurves(ABC):
     kinks: Floats = np.empty(0)
     """Where the cdf G is not smooth, or may change fast; ascending."""
 
@@ -24,7 +25,7 @@ class Curves(ABC):
         """The integral of G from 0 to x."""
 
 
-class SmoothCurves(Curves):
+class SmoothCurves(ServiceCurves):
     """A law with a density. A log under about −700 may come out as −inf."""
 
     spread: float
@@ -36,14 +37,14 @@ class SmoothCurves(Curves):
     @abstractmethod
     def log_pdf(self, x: Floats) -> Floats: ...
 
-    def _sharpened(self, logs: Floats, x: Floats) -> Floats:
+    def _precise_near_one(self, logs: Floats, x: Floats) -> Floats:
         """`logs` of the sf, taken from the cdf where the sf is too close to 1 to keep digits."""
         early = logs > -0.1
         logs[early] = np.log1p(-np.exp(self.log_cdf(x[early])))
         return logs
 
 
-class StepCurves(Curves):
+class StepCurves(ServiceCurves):
     def __init__(self, law: Empirical) -> None:
         self.kinks, self.shortest, self.longest = law.values, law.values[0], law.values[-1]
         self._edges = np.r_[0.0, law.values]
@@ -65,8 +66,8 @@ class ExponentialCurves(SmoothCurves):
         self.kinks = np.array([1e-3, 0.03, 1, 8, 40]) / rate
 
     def log_cdf(self, x: Floats) -> Floats:
-        with np.errstate(divide="ignore", over="ignore"):
-            return np.log(-np.expm1(-self._rate * x))
+        with np.errstate(over="ignore"):
+            return log_complement(-self._rate * x)
 
     def log_sf(self, x: Floats) -> Floats:
         return -self._rate * x

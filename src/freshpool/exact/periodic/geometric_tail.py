@@ -1,4 +1,4 @@
-"""Laws that, from some age on, repeat each period at a fixed ratio."""
+"""Laws with a geometric tail: from some age on, each period repeats the last at a fixed ratio."""
 
 import math
 from abc import abstractmethod
@@ -10,9 +10,10 @@ import numpy as np
 from ...model.distributions.exact import CDF, SF, ExactDistribution
 from ...support.checks import Floats
 from ...support.errors import NotSolvable
+from ...support.logarithms import log_complement
 
 
-class Repeat(NamedTuple):
+class GeometricTail(NamedTuple):
     """From `start` on, the tail one period later is smaller by the factor exp(`log_ratio`)."""
 
     period: float
@@ -43,8 +44,8 @@ class Repeat(NamedTuple):
             )
 
 
-class RepeatingLaw(ExactDistribution):
-    _repeat: Repeat
+class GeometricTailLaw(ExactDistribution):
+    _geometric: GeometricTail
 
     @abstractmethod
     def _early_logs(self, x: Floats, floor: float) -> Floats:
@@ -52,7 +53,7 @@ class RepeatingLaw(ExactDistribution):
 
     def _folded(self, x: Floats) -> tuple[Floats, Floats]:
         """The matching ages up to the end of the first repeat, and the log ratio to them."""
-        period, start, log_ratio = self._repeat
+        period, start, log_ratio = self._geometric
         late, early, fall = x >= start + period, x.copy(), np.zeros_like(x)
         with np.errstate(over="ignore", invalid="ignore"):
             repeats, phase = np.divmod(x[late] - start, period)
@@ -64,15 +65,14 @@ class RepeatingLaw(ExactDistribution):
     def _logs(self, x: Floats, floor: float) -> Floats:
         early, fall = self._folded(x)
         logs = self._early_logs(early, floor)
-        with np.errstate(divide="ignore"):
-            gained = logs[SF] + np.log(-np.expm1(fall))
+        gained = logs[SF] + log_complement(fall)
         logs[CDF] = np.minimum(np.logaddexp(logs[CDF], gained), 0)
         logs[SF:] += fall
         return logs
 
     @property
     def decay_rate(self) -> float:
-        return self._repeat.decay_rate
+        return self._geometric.decay_rate
 
     def _laplace(self, theta: complex) -> complex:
         return self._laplace_by_quadrature(theta)
