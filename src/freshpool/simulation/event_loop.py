@@ -1,178 +1,179 @@
-"""What happens to each update: the rules of the pool, applied to real time stamps."""
+"""What happens to each update: the rules of the pool, applied to real time stamps.
+
+Instants within `slack` of each other are one. Completions then come before arrivals, and of a
+source's deliveries only the freshest counts.
+
+An update that has waited too long is dropped when that first matters, which comes to the same.
+"""
 
 import math
-from typing import NamedTuple
 
-import numpy as np
-
-from ..support.checks import Floats, Integers
-from ..support.compiling import allocation_free
-from .structures import NEWER, NOBODY, ring_append, ring_remove, set_due, tree_add, tree_last
-
-BLOCKED, PREEMPTED, OBSOLETE, USEFUL = range(4)
-
-
-class Rules(NamedTuple):
-    servers: int
-    at_random: bool
-    stalest: bool
-    any_source: bool
-    by_priority: bool
-    discards: bool
-
-
-class State(NamedTuple):
-    seats: np.ndarray
-    due: Floats
-    winner: Integers
-    free: Integers  # from place `busy` on, the free seats
-    by_source: Integers  # a ring for each source
-    overall: Integers  # one ring of all
-    members: Integers  # [source, n]: its seats, to pick from at random
-    tree: Integers
-    monitors: np.ndarray
-    fates: Integers  # [source, fate], of counted updates
-
-
-class Teeth(NamedTuple):
-    """Rises of the age: each starts at `low` and lasts for `length`."""
-
-    source: Integers
-    low: Floats
-    length: Floats
-
-
-class Ledger(NamedTuple):
-    """The end of each counted update from row `first` on. Empty when nobody wants it."""
-
-    first: int
-    fate: Integers
-    delivered: Floats
+from ..support.compiling import allocation_free, step
+from .queueing import join, leave, longest_waiting, next_to_start, queue_of
+from .seating import needs_more_room, stalest_of, take_seat, vacate, victim_of
+from .shared_hardware import move_clock, next_completion
+from .state import BLOCKED, NOBODY, OBSOLETE, PREEMPTED, USEFUL, Arrivals, Output, Rules, State
+from .structures import EARLIEST, set_due, tree_count
 
 
 @allocation_free
-def serve(
-    rules: Rules,
-    state: State,
-    busy: int,
-    times: Floats,
-    sources: Integers,
-    services: Floats,
-    picks: Floats,
-    first_row: int,
-    slack: float,
-    origin: float,
-    ledger: Ledger,
-    room: Teeth,
-    teeth: int,
-) -> tuple[int, int, int]:
-    """Run these arrivals. Returns how many were run, the servers busy, and the teeth in `room`.
-
-    It stops early if `state` needs more room. A source past the last only moves the clock.
-    Instants within `slack` are one: completions come first, and of a source's deliveries the
-    freshest counts.
-    """
-    seats, due, winner, free, by_source, overall, members, tree, monitors, fates = state
-    count, leaves = len(monitors), len(tree) // 2
-    keeps_order = rules.discards or (rules.stalest and not rules.any_source)
-    keeps_overall = rules.stalest and rules.any_source
-    keeps_members = rules.at_random and not rules.any_source
-    tooth_source, low, length = room
-    fate_of, delivered_at = ledger.fate, ledger.delivered
-
-    def record(source: int, row: int, fate: int, delivered: float) -> None:
-        if row != NOBODY:
-            fates[source, fate] += 1
-            if len(fate_of) and row >= ledger.first:
-                fate_of[row - ledger.first], delivered_at[row - ledger.first] = (
-                    fate,
-                    origin + delivered,
-                )
-
-    def vacate(seat: int, busy: int) -> int:
-        source = seats[seat]["source"]
-        if keeps_order:
-            ring_remove(by_source, count + seat)
-        if keeps_overall:
-            ring_remove(overall, 1 + seat)
-        if keeps_members:
-            moved = members[source, tree[leaves + source] - 1]
-            members[source, seats[seat]["place"]] = moved
-            seats[moved]["place"] = seats[seat]["place"]
-        if rules.by_priority:
-            tree_add(tree, source, -1)
-        elif keeps_order or keeps_members:
-            tree[leaves + source] -= 1
-        set_due(due, winner, seat, math.inf)
-        free[busy - 1] = seat
-        return busy - 1
-
-    for n in range(len(times)):
-        now, source = times[n], sources[n]
-        while due[1] <= now + slack:
-            time, seat = min(due[1], now), winner[1]
-            update, sender = seats[seat], seats[seat]["source"]
-            monitor = monitors[sender]
-            busy = vacate(seat, busy)
-            if update["generated"] <= monitor["stamp"]:
-                record(sender, update["row"], OBSOLETE, time)
-                continue
-            if time - monitor["since"] <= slack:
-                time = monitor["since"]
-                fates[sender, USEFUL] -= monitor["row"] != NOBODY
-                record(sender, monitor["row"], OBSOLETE, time)
-            elif monitor["since"] > -math.inf:
-                tooth_source[teeth], low[teeth] = sender, monitor["age"]
-                length[teeth] = time - monitor["since"]
-                teeth += 1
-            record(sender, update["row"], USEFUL, time)
-            monitor["stamp"], monitor["age"] = update["generated"], update["service"]
-            monitor["since"], monitor["row"] = time, update["row"]
-            monitor["drops"] += 1
-            while rules.discards and tree[leaves + sender]:
-                oldest = by_source[sender, NEWER] - count
-                if seats[oldest]["generated"] >= monitor["stamp"]:
-                    break
-                record(sender, seats[oldest]["row"], OBSOLETE, math.nan)
-                busy = vacate(oldest, busy)
-        if source == count:
+def serve(rules: Rules, state: State, arrivals: Arrivals, first_row: int, output: Output) -> int:
+    """Run these arrivals. Returns how many were run: fewer if `state` needs more room."""
+    for n in range(len(arrivals.times)):
+        now, source = arrivals.times[n], arrivals.sources[n]
+        while next_completion(rules, state) <= now + rules.slack:
+            move_clock(rules, state, min(next_completion(rules, state), now))
+            _complete(rules, state, output)
+            if rules.places:
+                _start_waiting(rules, state, output)
+        if source == len(state.monitors):
             continue
-        if busy == len(seats) < rules.servers or (
-            keeps_members and tree[leaves + source] == members.shape[1]
-        ):
-            return n, busy, teeth
+        if needs_more_room(rules, state, source):
+            return n
+        move_clock(rules, state, now)
+        _arrive(rules, state, arrivals, n, NOBODY if first_row == NOBODY else first_row + n, output)
+    return len(arrivals.times)
 
-        row = NOBODY if first_row == NOBODY else first_row + n
-        if busy == rules.servers:
-            victim, owner = NOBODY, tree_last(tree) if rules.by_priority else source
-            if rules.any_source:
-                victim = overall[0, NEWER] - 1 if rules.stalest else int(picks[n] * busy)
-            elif owner >= source and tree[leaves + owner] > 0:
-                if rules.stalest:
-                    victim = by_source[owner, NEWER] - count
-                elif rules.at_random:
-                    victim = members[owner, int(picks[n] * tree[leaves + owner])]
-            if victim == NOBODY:
-                record(source, row, BLOCKED, math.nan)
-                continue
-            record(seats[victim]["source"], seats[victim]["row"], PREEMPTED, math.nan)
-            busy = vacate(victim, busy)
 
-        seat = free[busy]
-        update = seats[seat]
-        update["generated"], update["service"] = now, services[n]
-        update["row"], update["source"] = row, source
-        if keeps_order:
-            ring_append(by_source, source, count + seat)
-        if keeps_overall:
-            ring_append(overall, 0, 1 + seat)
-        if keeps_members:
-            update["place"] = tree[leaves + source]
-            members[source, update["place"]] = seat
-        if rules.by_priority:
-            tree_add(tree, source, 1)
-        elif keeps_order or keeps_members:
-            tree[leaves + source] += 1
-        busy += 1
-        set_due(due, winner, seat, now + services[n])
-    return len(times), busy, teeth
+@step
+def _arrive(
+    rules: Rules, state: State, arrivals: Arrivals, n: int, row: int, output: Output
+) -> None:
+    source, is_full = arrivals.sources[n], state.counters[0]["busy"] == rules.servers
+    if is_full:
+        if rules.places:
+            is_admitted = _free_a_place(rules, state, queue_of(rules, source), output)
+        else:
+            is_admitted = _free_a_server(rules, state, source, arrivals.picks[n], output)
+        if not is_admitted:
+            _record(state, output, source, row, BLOCKED, math.nan)
+            return
+    seat = take_seat(rules, state, source)
+    update = state.seats[seat]
+    update["generated"], update["service"] = arrivals.times[n], arrivals.services[n]
+    update["row"], update["started"] = row, math.nan
+    if is_full and rules.places:
+        join(rules, state, seat)
+    else:
+        _start(state, seat, output)
+
+
+@step
+def _free_a_server(rules: Rules, state: State, source: int, pick: float, output: Output) -> bool:
+    victim = victim_of(rules, state, source, pick)
+    if victim != NOBODY:
+        _drop(rules, state, victim, PREEMPTED, output)
+    return victim != NOBODY
+
+
+@step
+def _free_a_place(rules: Rules, state: State, queue: int, output: Output) -> bool:
+    while tree_count(state.waiting, queue):
+        oldest = longest_waiting(state, queue)
+        is_pushed_out = rules.drops_oldest and tree_count(state.waiting, queue) == rules.places
+        if not (is_pushed_out or _has_timed_out(rules, state, oldest)):
+            break
+        _drop(rules, state, oldest, PREEMPTED, output)
+    return tree_count(state.waiting, queue) < rules.places
+
+
+@step
+def _has_timed_out(rules: Rules, state: State, seat: int) -> bool:
+    update = state.seats[seat]
+    waited = state.counters[0]["time"] - update["generated"]
+    return math.isnan(update["started"]) and waited > rules.max_wait + rules.slack
+
+
+@step
+def _start_waiting(rules: Rules, state: State, output: Output) -> None:
+    counters = state.counters[0]
+    while counters["busy"] < min(rules.servers, counters["seated"]):
+        seat = next_to_start(rules, state)
+        if _has_timed_out(rules, state, seat):
+            _drop(rules, state, seat, PREEMPTED, output)
+        else:
+            leave(rules, state, seat)
+            _start(state, seat, output)
+
+
+@step
+def _start(state: State, seat: int, output: Output) -> None:
+    counters, update, ledger = state.counters[0], state.seats[seat], output.ledger
+    counters["busy"] += 1
+    counters["last_started"], update["started"] = update["source"], counters["time"]
+    set_due(state.due, state.winner, seat, counters["work"] + update["service"])
+    if len(ledger.started) and update["row"] >= ledger.first:
+        ledger.started[update["row"] - ledger.first] = output.origin + counters["time"]
+
+
+@step
+def _stop(state: State, seat: int) -> None:
+    state.counters[0]["busy"] -= 1
+    set_due(state.due, state.winner, seat, math.inf)
+
+
+@step
+def _complete(rules: Rules, state: State, output: Output) -> None:
+    """The earliest completion."""
+    seat = state.winner[EARLIEST]
+    update, source = state.seats[seat], state.seats[seat]["source"]
+    _stop(state, seat)
+    vacate(rules, state, seat)
+    if update["generated"] <= state.monitors[source]["stamp"]:
+        _record(state, output, source, update["row"], OBSOLETE, state.counters[0]["time"])
+        return
+    _deliver(rules, state, seat, output)
+    while rules.discards and tree_count(state.held, source):
+        stalest = stalest_of(state, source)
+        if state.seats[stalest]["generated"] >= update["generated"]:
+            break
+        fate = PREEMPTED if _has_timed_out(rules, state, stalest) else OBSOLETE
+        _drop(rules, state, stalest, fate, output)
+
+
+@step
+def _deliver(rules: Rules, state: State, seat: int, output: Output) -> None:
+    """A useful delivery ends one cycle of its source's age, and begins the next."""
+    update, source = state.seats[seat], state.seats[seat]["source"]
+    monitor, counters, cycles = state.monitors[source], state.counters[0], output.cycles
+    now = counters["time"]
+    if now - monitor["since"] <= rules.slack:
+        # The last delivery was at this same instant, and turns out not to be the freshest.
+        now = monitor["since"]
+        state.fates[source, USEFUL] -= monitor["row"] != NOBODY
+        monitor["deliveries"] -= 1
+        monitor["latencies"] -= monitor["age"]
+        _record(state, output, source, monitor["row"], OBSOLETE, now)
+    elif monitor["since"] > -math.inf:
+        cycle = counters["cycles"]
+        cycles.source[cycle], cycles.low[cycle] = source, monitor["age"]
+        cycles.length[cycle] = now - monitor["since"]
+        counters["cycles"] += 1
+    _record(state, output, source, update["row"], USEFUL, now)
+    # The service time as drawn keeps digits that a difference of clock readings would lose.
+    served = now - update["started"] if rules.shares_hardware else update["service"]
+    monitor["stamp"], monitor["row"] = update["generated"], update["row"]
+    monitor["since"], monitor["age"] = now, update["started"] - update["generated"] + served
+    monitor["deliveries"] += 1
+    monitor["latencies"] += monitor["age"]
+
+
+@allocation_free  # Pasted into its five callers, it would add seconds to compiling.
+def _drop(rules: Rules, state: State, seat: int, fate: int, output: Output) -> None:
+    update = state.seats[seat]
+    _record(state, output, update["source"], update["row"], fate, math.nan)
+    if math.isnan(update["started"]):
+        leave(rules, state, seat)
+    else:
+        _stop(state, seat)
+    vacate(rules, state, seat)
+
+
+@step
+def _record(state: State, output: Output, source: int, row: int, fate: int, time: float) -> None:
+    ledger = output.ledger
+    if row != NOBODY:
+        state.fates[source, fate] += 1
+        if len(ledger.fate) and row >= ledger.first:
+            ledger.fate[row - ledger.first] = fate
+            ledger.delivered[row - ledger.first] = output.origin + time
