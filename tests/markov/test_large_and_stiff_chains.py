@@ -104,7 +104,7 @@ def test_peak_age_moments_and_sizing_at_ten_thousand_servers():
     solution = solved(10_000, [5000, 3000, 2000])
     age, peak = solution.aoi(0), solution.peak_aoi(0)
     close(age.sf(age.isf(1e-6)), 1e-6, 1e-9)
-    # The mean age is the area of a tooth over its length, so it lies under the mean peak.
+    # The mean age is a cycle's area over its length, so it lies under the mean peak.
     assert peak.mean() - solution.mean_cycle(0) < age.mean() < peak.mean()
     pool = fp.Pool(arrival_rate=10_000, policy="NP")
     assert fp.min_servers(pool, deadline=0.03, epsilon=0.01206696241).servers == 10_000

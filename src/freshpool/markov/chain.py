@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..support.checks import Floats
+from ..support.threads import worker_count
 
 Complexes = NDArray[np.complex128]
 
@@ -17,6 +18,12 @@ Complexes = NDArray[np.complex128]
 MASS_SCALE = 2.0**500
 # Scaled masses below this are flushed to zero: subnormal arithmetic is slow.
 TINY = 1e-290
+_MOST_THREADS = 4  # Each holds a solution of its own, so memory grows with them.
+
+
+def transform_threads() -> int:
+    """How many threads share the θ of a large transform."""
+    return min(worker_count(None), _MOST_THREADS)
 
 
 class Transform(NamedTuple):

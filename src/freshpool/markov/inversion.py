@@ -211,9 +211,8 @@ def _evaluate(line: _Line, x: Floats) -> tuple[Floats, Floats]:
         for row, terms in ((small, line.tail), (PDF, line.density)):
             value, check = _fourier_sums(terms * line.windows, angles)
             logs[row] = np.log(value) + log_factor
-            doubt = (
-                abs(value - check) + _SUM_ROUNDING * abs(terms * line.windows[0]).sum()
-            ) / value
+            rounding = _SUM_ROUNDING * abs(terms * line.windows[0]).sum()
+            doubt = (abs(value - check) + rounding) / value
             error = np.maximum(error, np.where(value > 0, doubt, math.inf))
         logs[large] = np.log1p(-np.exp(logs[small]))
     # The complement has the same absolute error. If it is no number, the error is made huge.

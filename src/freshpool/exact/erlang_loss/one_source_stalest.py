@@ -1,4 +1,4 @@
-"""PS, one source. Older updates always yield, so only j matters, and each row is one cell.
+"""PS, one source. Older updates go first, so only j matters, and each row is one cell.
 
 | Event                                  | Rate | Goes to    |
 |----------------------------------------|------|------------|

@@ -23,11 +23,8 @@ _MOST_SERVERS = 500
 
 class _SteppedWait(FirstDelivery):
     def __init__(self, pool: Pool, counts: ArrivalCounts) -> None:
-        self.service_rate, self.counts, self.preempts = (
-            1 / pool.mean_service_time,
-            counts,
-            pool.preempts,
-        )
+        self.service_rate = 1 / pool.mean_service_time
+        self.counts, self.preempts = counts, pool.preempts
         super().__init__(ExponentialCurves(self.service_rate), GeometricTail(1 / pool.rates[0]))
         self._walk = ArrivalWalk(counts, self.preempts, self.period, peak=False)
 
@@ -45,12 +42,9 @@ class _SteppedWait(FirstDelivery):
     def check_depth(self, y: Floats) -> None:
         # A state that lags in j gains on the rest. Past this, a dropped one could catch up.
         servers = self.counts.servers
-        lags = servers * (servers + 1) / 2 * self.counts.period > 600
-        if (
-            lags
-            and self.log_waiting(np.minimum(y, self.wait_at_depth(UNDERFLOW))).min()
-            < UNDERFLOW + 30
-        ):
+        if servers * (servers + 1) / 2 * self.counts.period <= 600:
+            return
+        if self.log_waiting(np.minimum(y, self.wait_at_depth(UNDERFLOW))).min() < UNDERFLOW + 30:
             raise NotSolvable("so slow a periodic source has logsf only down to −730; use sf")
 
     @property

@@ -202,10 +202,8 @@ class TailIntegral:
         )
         while todo.size:
             top = depth[todo].max()
-            group, todo = (
-                todo[depth[todo] >= top - _SHARED_DEPTH],
-                todo[depth[todo] < top - _SHARED_DEPTH],
-            )
+            shares = depth[todo] >= top - _SHARED_DEPTH
+            group, todo = todo[shares], todo[~shares]
             panels = self._integral(x[group].min(), x[group].max(), depth[group].min(), top)
             logs[group] = panels.log_above(x[group]) + top
         return logs

@@ -76,10 +76,8 @@ class _WaitLaw(PeriodicAge):
 
     def support(self) -> tuple[float, float]:
         curves = self._wait.curves
-        return (
-            curves.shortest,
-            curves.longest if curves.longest <= self._wait.time_limit else math.inf,
-        )
+        ends = curves.longest <= self._wait.time_limit
+        return curves.shortest, curves.longest if ends else math.inf
 
     def _typical_age(self) -> float:
         return self._wait.typical

@@ -69,11 +69,9 @@ class PeriodicProduct(Family):
 
     def age(self, source: int) -> ExactDistribution:
         wait = self._wait(source)
-        return (
-            wait.age()
-            if isinstance(wait, EmpiricalWait)
-            else delayed(PeriodicAge(wait), self._delay)
-        )
+        if isinstance(wait, EmpiricalWait):
+            return wait.age()
+        return delayed(PeriodicAge(wait), self._delay)
 
     def peak_age(self, source: int) -> ExactDistribution:
         wait = self._wait(source)
@@ -102,9 +100,9 @@ class PeriodicProduct(Family):
         return ArrivalCounts(self.pool)
 
     def losses(self, source: int) -> tuple[float, float]:
-        return 0.0, 0.0 if self._never_full else float(
-            self._counts("the share preempted").found[-1]
-        )
+        if self._never_full:
+            return 0.0, 0.0
+        return 0.0, float(self._counts("the share preempted").found[-1])
 
     def occupancy(self) -> Floats:
         return self._counts("the occupancy").occupancy()

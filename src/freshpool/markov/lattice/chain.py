@@ -9,8 +9,8 @@ import numpy as np
 
 from ...support.checks import Floats, Integers
 from ...support.progress import Progress
-from ...support.threads import mapped, worker_count
-from ..chain import Complexes, Transform
+from ...support.threads import mapped
+from ..chain import Complexes, Transform, transform_threads
 from .band import Band
 from .band_walker import BandWalker
 from .decay_rate import slowest_decay
@@ -21,7 +21,7 @@ from .simd import WIDTH
 Move = tuple[Integers, Floats | float]
 
 _BATCH_BYTES, _MOST_LANES = 2**25, 64  # Limits on the θ solved together, to stay in cache.
-_MOST_THREADS, _CELLS_FOR_THREADS = 4, 5000
+_CELLS_FOR_THREADS = 5000
 _UNCUT_STATES = 1000  # Below this, finding a band costs more than it saves.
 _FIRST_CUT = 80.0  # Cuts double in depth from here, so that a few bands serve every call.
 _DEEPEST_CUT = 640.0  # Deeper than this, the mass to keep would underflow within its row.
@@ -74,9 +74,8 @@ class Lattice:
         if depth > _DEEPEST_CUT or self.states < _UNCUT_STATES:
             depth = math.inf
         else:
-            depth = min(
-                _FIRST_CUT * 2 ** math.ceil(math.log2(max(depth / _FIRST_CUT, 1))), _DEEPEST_CUT
-            )
+            doublings = math.ceil(math.log2(max(depth / _FIRST_CUT, 1)))
+            depth = min(_FIRST_CUT * 2**doublings, _DEEPEST_CUT)
         if depth == math.inf and depth not in self._bands:
             self._bands[depth] = Band(
                 np.zeros_like(length), length, int(length.max()), self.states, -math.inf
@@ -95,24 +94,23 @@ class Lattice:
             # Cells that underflow beside the rest of their row can be skipped at no further loss.
             fitted = trimmed(self.rows, self._span, thetas[0].real, -math.inf, band.width)
             band = fitted._replace(log_dropped=-math.inf)
-        lanes = (
-            _BATCH_BYTES
-            // (np.complex128().nbytes * (self._span + 2) * band.width)
-            // WIDTH
-            * WIDTH
-        )
-        fresh = min(max(lanes, WIDTH), _MOST_LANES) - 1
-        batches = [
-            np.concatenate([thetas[:1], thetas[first : first + fresh]])
-            for first in range(1, max(len(thetas), 2), fresh)
-        ]
+        batches = self._batches(thetas, band)
         flows: list[Complexes] = []
-        threads = min(worker_count(None), _MOST_THREADS) if band.cells > _CELLS_FOR_THREADS else 1
+        threads = transform_threads() if band.cells > _CELLS_FOR_THREADS else 1
         with Progress("Inverting", len(batches)) as progress:
             for found in mapped(partial(exit_flow, self.rows, self._span, band), batches, threads):
                 flows.append(found[0][len(flows) > 0 :])
                 progress.advance()
         return Transform(np.concatenate(flows), found[1] * math.log(2), band.log_dropped)
+
+    def _batches(self, thetas: Complexes, band: Band) -> list[Complexes]:
+        """Each starts with the real θ, so that all come out with one exponent."""
+        bytes_each = np.complex128().nbytes * (self._span + 2) * band.width
+        lanes = min(max(_BATCH_BYTES // bytes_each // WIDTH, 1) * WIDTH, _MOST_LANES)
+        return [
+            np.concatenate([thetas[:1], thetas[first : first + lanes - 1]])
+            for first in range(1, max(len(thetas), 2), lanes - 1)
+        ]
 
     def moments(self, order: int) -> Floats:
         # By Cauchy–Schwarz, paths of chance δ add at most √(δ E[X^2n]) to the nth moment.

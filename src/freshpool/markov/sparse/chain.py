@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from ...support.checks import Flags, Floats, Integers
+from ...support.checks import Flags, Floats
 from ...support.compiling import allocation_free
 from ...support.errors import NotSolvable
 from ...support.progress import Progress
-from ...support.threads import mapped, worker_count
-from ..chain import MASS_SCALE, TINY, Complexes, Transform
+from ...support.threads import mapped
+from ..chain import MASS_SCALE, TINY, Complexes, Transform, transform_threads
 from . import block_solve
 from .blocks import Blocks, in_blocks
 
 _MOST_TRANSFORM_WORK = 2e10
-_MOST_THREADS, _WORK_FOR_THREADS = 4, 1e5
+_WORK_FOR_THREADS = 1e5
 _WORK_BETWEEN_INTERRUPTS = 1e8
 _HUGE = 1e290  # Leaves room to add without overflow.
 
@@ -72,10 +72,7 @@ class SparseChain:
         first, work = flow(thetas[0])
         if work * len(thetas) > _MOST_TRANSFORM_WORK or not TINY < first.real < _HUGE:
             raise _too_stiff()
-        values, threads = (
-            [first],
-            min(worker_count(None), _MOST_THREADS) if work > _WORK_FOR_THREADS else 1,
-        )
+        values, threads = [first], transform_threads() if work > _WORK_FOR_THREADS else 1
         with Progress("Inverting", len(thetas) - 1) as progress:
             for value, _ in mapped(flow, list(thetas[1:]), threads):
                 values.append(value)
@@ -115,7 +112,7 @@ class SparseWalker:
         stretch = 2 + 2 * int(_WORK_BETWEEN_INTERRUPTS / (len(chain.blocks.rate) + 1))
         for done in range(0, steps, stretch):
             self.dropped += _walk(
-                *chain.blocks[:4], chain.exit, chain.top_rate, self._threshold,
+                chain.blocks, chain.exit, chain.top_rate, self._threshold,
                 self._mass, self._spare, exits[done : done + stretch],
             )  # fmt: skip
         if steps % 2:
@@ -129,10 +126,7 @@ class SparseWalker:
 
 @allocation_free
 def _walk(
-    first: Integers,
-    target: Integers,
-    rate: Floats,
-    leaving: Floats,
+    blocks: Blocks,
     exit: Floats,
     top_rate: float,
     threshold: float,
@@ -141,6 +135,7 @@ def _walk(
     exits: Floats,
 ) -> float:
     """`new` holds zeros, and the two change places at every step. Returns the mass dropped."""
+    first, target, rate, leaving = blocks[:4]
     dropped = 0.0
     for step in range(len(exits)):
         exiting = 0.0

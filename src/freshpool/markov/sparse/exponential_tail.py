@@ -6,11 +6,12 @@ import numpy as np
 
 from ...model.distributions.exact import CDF, PDF, SF, UNDERFLOW
 from ...support.checks import Floats
+from ...support.logarithms import log_complement
 from ..absorption import AbsorptionTime
 
-_FIRST_LOOK = 1000  # steps
-_SETTLED = 1e-11
-_DEEPEST_LOOK = -650.0
+_FIRST_LOOK, _LOOKS_APART = 1000, 1.6  # The hazard is read after 1000 steps, then 1600, and so on.
+_SETTLED = 1e-11  # relative to the decay rate
+_DEEPEST_LOOK = -650.0  # Of log sf: well above underflow, so that the hazard has all its digits.
 
 
 class ExponentialTail(AbsorptionTime):
@@ -26,7 +27,7 @@ class ExponentialTail(AbsorptionTime):
         if far.any():
             with np.errstate(over="ignore"):
                 fall = self.decay_rate * (x[far] - horizon)
-            below = np.logaddexp(logs[CDF, far], logs[SF, far] + np.log(-np.expm1(-fall)))
+            below = np.logaddexp(logs[CDF, far], logs[SF, far] + log_complement(-fall))
             above = logs[SF, far] - fall
             logs[CDF, far], logs[SF, far] = -np.logaddexp(0, [above - below, below - above])
             logs[PDF, far] = above + math.log(self.decay_rate)
@@ -35,7 +36,7 @@ class ExponentialTail(AbsorptionTime):
     def _look_until(self, latest: float) -> None:
         while self._horizon == math.inf:
             looks = self._looks
-            steps = _FIRST_LOOK * 1.6**looks
+            steps = _FIRST_LOOK * _LOOKS_APART**looks
             ages = steps / self._chain.top_rate * np.array([0.8, 1.0])
             if steps > self._chain.step_limit or ages[1] / self._speed > latest:
                 return

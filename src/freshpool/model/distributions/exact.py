@@ -193,7 +193,7 @@ class ExactDistribution(Distribution):
                         elementwise(cost), self._pdf, tails, self._smooth_edges(left, right), size
                     )
                 total, size, doubt, left = total + part, size + piece, doubt + error, right
-            # A cost may start late, so stop only where both it and the law have faded.
+            # A cost may start late, so stop only where both it and the law are negligible.
             if right >= high or (piece < 1e-14 * size and hazard > 50):
                 piece = 0.0
                 break
