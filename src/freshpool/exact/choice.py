@@ -14,6 +14,7 @@ from .periodic.arrival_chain import ArrivalChain
 from .periodic.never_full import NeverFull, most_busy
 from .periodic.product_family import PeriodicProduct
 from .periodic.roomy import RoomyPeriodic
+from .queues.family import SharedQueue
 from .service_curves.roomy import Roomy, RoomyErlangLoss
 from .service_curves.unlimited import Unlimited
 
@@ -22,6 +23,7 @@ FAMILIES: tuple[type[Family], ...] = (
     RoomyErlangLoss,
     *erlang_loss.FAMILIES,
     Unlimited,
+    SharedQueue,
     EnumeratedFamily,
     Roomy,
     NeverFull,
