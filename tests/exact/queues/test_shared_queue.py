@@ -129,7 +129,7 @@ def test_an_unlimited_queue_is_the_limit_of_long_ones(order):
 
 
 def test_an_overloaded_unlimited_stack_is_the_limit_of_long_ones():
-    long, unlimited = (solved(2, [3, 2], queue=n, order="lifo") for n in (60, math.inf))
+    long, unlimited = (solved(2, [3, 2], queue=n, **RULES[3]) for n in (60, math.inf))
     assert_same_laws(both(unlimited), both(long), [1e-9, 1, 20, 100], 1e-11)
     assert unlimited.occupancy().tolist() == [0, 0, 1]
 
@@ -137,11 +137,11 @@ def test_an_overloaded_unlimited_stack_is_the_limit_of_long_ones():
 @pytest.mark.parametrize(
     ("servers", "rates", "order"),
     [
-        (1, [0.05, 0.9], "fifo"),
-        (20, [19.9], "fifo"),
-        (4, [0.5, 3.4], "fifo"),
-        (4, [0.5, 3.4], "lifo"),
-        (2, [0.25, 1.75], "lifo"),
+        (1, [0.3, 0.65], "fifo"),
+        (9, [8, 0.9], "fifo"),
+        (3, [0.5, 1.5], "fifo"),
+        (3, [0.9, 2], "lifo"),
+        (2, [0.75, 1.25], "lifo"),
         (2, [1, 9], "lifo"),
     ],
 )
@@ -156,6 +156,15 @@ def test_counting_deeper_into_an_unlimited_queue_changes_nothing(
     monkeypatch.setattr(family, "depth_needed", lambda *given: 2 * needed(*given))
     deeper = both(solved(servers, rates, order=order, **UNLIMITED))
     assert_same_laws(laws, deeper, np.array([1e-3, 1, 240]) / decay, 1e-10)
+
+
+@pytest.mark.parametrize("rule", [*RULES[:2], RULES[3]])
+@pytest.mark.parametrize("rates", [[3], [4, 4], [1.2, 0.2]])
+def test_counting_all_of_a_finite_queue_changes_nothing(rule, rates, monkeypatch):
+    pool, x = fp.Pool(servers=2, queue=45, arrival_rate=rates, **rule), [1e-5, 2, 30, 200]
+    laws = both(fp.solve(pool))
+    monkeypatch.setattr(family, "depth_needed", lambda *_: pool.queue)
+    assert_same_laws(laws, both(fp.solve(pool)), x, 1e-10)
 
 
 @pytest.mark.parametrize("rule", [*RULES[1:3], UNLIMITED, UNLIMITED | {"order": "lifo"}])
@@ -218,14 +227,15 @@ def test_laws_pickle_and_threads_share_them():
 @pytest.mark.parametrize(
     "fields",
     [
-        {"servers": 2, "arrival_rate": 1, "queue": 10**15},
+        {"servers": 2, "arrival_rate": 1, "queue": 10_001},
+        {"servers": 2, "arrival_rate": 1, "queue": 2000, "drop": "oldest"},
         {"servers": 300, "arrival_rate": 300, "queue": 300, "order": "lifo"},
         {"servers": 1, "arrival_rate": [1e-6, 1 - 2e-6], **UNLIMITED},
         {"servers": 1, "arrival_rate": [1e-18, 1], "order": "lifo", **UNLIMITED},
     ],
 )
 def test_a_pool_past_the_limit_is_refused_at_once(fields):
-    with pytest.raises(fp.NotSolvable, match=r"30,000,000 states.*simulate"):
+    with pytest.raises(fp.NotSolvable, match=r"(30,000,000 states|10,000 places).*simulate"):
         fp.solve(fp.Pool(**fields))
 
 

@@ -21,7 +21,7 @@ _BATCH_VALUES, _MOST_LANES = 2**20, 32  # Limits on the θ solved together.
 _MOST_TRANSFORM_WORK = 2e10
 _RESOLUTION = 4e-16  # Two roundings: bisection can get no closer.
 
-Scaled = tuple[Complexes, float]  # values × 2^exponent
+Scaled = tuple[np.ndarray, float]  # values × 2^exponent
 
 
 class QueueChain:

@@ -57,7 +57,7 @@ def sorted_lines(graph: Graph) -> Lines:
     down = by_source(edges.plain * (within & (edges.target < edges.source)))
     edges = edges._replace(plain=edges.plain * ~within)
     escaping = edges.plain + edges.fresh
-    first, kept = by_target(Edges(*(column[escaping > 0] for column in edges)), nodes)
+    first, kept = by_target(edges.at(escaping > 0), nodes)
     fed, feeders = divmod(
         np.unique(graph.line[kept.target] * lines + graph.line[kept.source]), lines
     )

@@ -16,7 +16,7 @@ from .graph import SERVING, Builder, lines_of
 from .station import Station
 from .truncation import depth_needed
 
-MOST_STATES, MOST_NODES = 30_000_000, 600_000
+MOST_STATES, MOST_NODES, MOST_PLACES = 30_000_000, 600_000, 10_000
 _LEAST_LOAD, _MOST_LOAD = 1e-20, 1e12
 _QUEUED = PAPER.but(policy="NP", queue=ANY_QUEUE[1:], parallelism=EITHER, **KNOWN_QUEUE_RULES)
 
@@ -56,7 +56,12 @@ class SharedQueue(Family):
         if pool.capacity < _LEAST_LOAD:
             raise refusal("the parallelism must be 1e-20 or more")
         if pool.servers**2 > 2 * MOST_STATES:
-            raise self._too_large(pool.queue)
+            raise self._too_large()
+        if MOST_PLACES < pool.queue < math.inf:
+            raise refusal(
+                f"a queue is solved with up to {MOST_PLACES:,} places, or with no limit, "
+                f"not with {pool.queue:,}"
+            )
         self.station = Station(pool, speed)
         self._depth(int(np.argmin(self.loads)))  # The rarest source needs the deepest queue.
 
@@ -64,22 +69,19 @@ class SharedQueue(Family):
         return self.loads[source], math.fsum(self.loads[:source] + self.loads[source + 1 :])
 
     def _depth(self, source: int) -> int:
-        """The places that the chain holds."""
-        station, depth = self.station, self.station.places
-        if station.is_unlimited:
-            depth = depth_needed(station, *self._own_and_others(source))
-        if depth > MOST_NODES or not _fits(station, int(depth)):
-            raise self._too_large(depth)
+        depth = depth_needed(self.station, *self._own_and_others(source))
+        if depth > MOST_NODES or not _fits(self.station, int(depth)):
+            raise self._too_large()
         return int(depth)
 
-    def _too_large(self, depth: float) -> Exception:
+    def _too_large(self) -> Exception:
         limit = (
             f"a pool with a queue or shared hardware is solved up to {MOST_STATES:,} states, with "
             f"{MOST_NODES:,} for any one number of fresh updates in service"
         )
         size = f"{self.pool.servers:,} server{'s' * (self.pool.servers > 1)}"
         if self.pool.queue < math.inf:
-            return refusal(f"{limit}, and {size} with {depth:,} places would need more")
+            return refusal(f"{limit}, and {size} with {self.pool.queue:,} places would need more")
         return refusal(
             f"{limit}, and an unlimited queue would need more with {size}, a load of "
             f"{100 * self.pool.load / self.pool.capacity:.6g} % and a source that sends "

@@ -34,6 +34,13 @@ class Edges(NamedTuple):
     plain: Floats
     fresh: Floats
 
+    def at(self, index: Any) -> "Edges":
+        return Edges._make(column[index] for column in self)
+
+
+def joined(*parts: Edges) -> Edges:
+    return Edges._make(map(np.concatenate, zip(*parts, strict=True)))
+
 
 class Graph(NamedTuple):
     """By node. A fresh update that completes is an exit if the node `exits`, and else a loss."""
@@ -51,7 +58,7 @@ class Graph(NamedTuple):
 
 def lines_of(station: Station, depth: int, peak: bool) -> tuple[Integers, ...]:
     """For each line in order: the stage, the old updates waiting, the first and last position."""
-    most = 1 if station.is_unlimited else depth
+    most = 1 if station.is_unlimited else int(station.places)
     behind = most if station.is_lifo else 0  # the old ones that the tagged update can overtake
     ranges = {WAITING: (most, 1), SERVING: (behind, 0), DELIVERED: (behind, 0)}
     if not peak:
@@ -59,11 +66,11 @@ def lines_of(station: Station, depth: int, peak: bool) -> tuple[Integers, ...]:
     olds = [np.arange(high, low - 1, -1) for high, low in ranges.values()]
     stage, old = np.repeat(list(ranges), list(map(len, olds))), np.concatenate(olds)
     first = np.where(old > 0, station.servers, stage == SERVING)
-    return stage, old, first, station.servers + depth - old * (not station.is_unlimited)
+    return stage, old, first, station.servers + np.minimum(depth, station.places - old).astype(int)
 
 
 class Builder:
-    """`depth` is the number of places, or of the new updates counted in an unlimited queue."""
+    """`depth` is the most new updates that are counted in the queue."""
 
     def __init__(self, station: Station, depth: int, own: float, others: float, peak: bool) -> None:
         self.station, self.own, self.others, self.peak = station, own, others, peak
@@ -78,12 +85,11 @@ class Builder:
         busy = np.minimum(self.position, station.servers)
         self.new, self.seats = self.position - busy, busy - (self.stage == SERVING)
         self.speed = np.minimum(1, station.capacity / np.maximum(busy, 1))
-        self.pushes = self.is_last & (self.old > 0) & station.drops_oldest
+        self.pushes = self.is_last & (self.new < depth) & station.drops_oldest
         self.pushes_tagged = self.pushes & (self.stage == WAITING) & (self.old == 1)
 
     def graph(self) -> Graph:
-        parts = [*self._arrivals(), *self._completions(False), *self._completions(True)]
-        edges = Edges(*map(np.concatenate, zip(*parts, strict=True)))
+        edges = joined(*self._arrivals(), *self._completions(False), *self._completions(True))
         # Under FIFO nothing fresh starts while an old update waits.
         width = np.where((self.old > 0) & (not self.station.is_lifo), 1, self.seats + 1)
         return Graph(
@@ -156,4 +162,4 @@ def by_target(edges: Edges, nodes: int) -> tuple[Integers, Edges]:
     """The edges sorted so that those into a node are first[node] ≤ edge < first[node + 1]."""
     order = np.argsort(edges.target, kind="stable")
     first = np.append(0, np.cumsum(np.bincount(edges.target, minlength=nodes)))
-    return first, Edges(*(column[order] for column in edges))
+    return first, edges.at(order)

@@ -1,4 +1,4 @@
-"""How many new updates of an unlimited queue must be counted for the age to be exact.
+"""How many of the new updates in a queue must be counted for the age to be exact.
 
 The chain stops counting at some depth. That changes only those paths which climb to this depth and
 come all the way down again with no fresh delivery. Weighted by e^(γt), where γ is the age's decay
@@ -19,13 +19,23 @@ _ALLOWANCES = np.geomspace(1e-12, 1, 49)
 
 def unlimited_decay_rate(station: Station, own: float) -> float:
     """The source is silent, or none of its updates is started, or old ones hold up the rest."""
-    if station.is_lifo:
+    if station.is_lifo or station.slack <= 0:
         return own * min(1, station.capacity / station.load)
     return min(own, station.slack)
 
 
 def depth_needed(station: Station, own: float, others: float) -> float:
     """The number of new updates to count. It is inf where no bound is found."""
+    if station.drops_oldest and not station.is_lifo:
+        return station.places  # Each new update brings the old ones nearer to being pushed out.
+    # With one source, every start is a fresh one.
+    most = station.places if others else min(station.places, station.servers + 1)
+    if not (station.is_lifo or station.is_unlimited or station.slack <= 0):
+        return most  # The old updates of a finite queue may clear faster than the bound assumes.
+    return min(most, _depth_by_bound(station, own, others))
+
+
+def _depth_by_bound(station: Station, own: float, others: float) -> float:
     load, capacity = station.load, station.capacity
     decay = unlimited_decay_rate(station, own)
     leaving = load + capacity - decay
@@ -38,7 +48,7 @@ def depth_needed(station: Station, own: float, others: float) -> float:
     discriminant = leaving**2 - 4 * load * descent
     root = (leaving + np.sqrt(np.maximum(discriminant, 0))) / 2
     down, up = descent / root, load / root
-    if not station.is_lifo:  # New updates also pile up while old ones are served.
+    if station.slack > 0 and not station.is_lifo:  # New updates also pile up while old ones are served.
         up = np.maximum(up, load / (capacity - decay))
     usable = (discriminant >= 0) & (down * up < 1)
     log_climbs = math.log(_DECAY_TIMES * (load + capacity) / decay)

@@ -10,7 +10,7 @@ from ...markov.chain import MASS_SCALE, TINY
 from ...markov.lattice.simd import WIDTH, flush, load, ramp, repeat, store, total
 from ...support.checks import Floats, Integers
 from ...support.compiling import allocation_free
-from .graph import Edges, Graph, by_target
+from .graph import Edges, Graph, by_target, joined
 
 _CELLS_BETWEEN_INTERRUPTS = 2e8
 
@@ -44,7 +44,7 @@ def steps_of(graph: Graph, top_rate: float) -> Steps:
     idle = np.flatnonzero(spare > 1e-15 * top_rate)
     ones = np.ones(len(idle))
     staying = Edges(idle, idle, ones, 0 * ones, spare[idle], 0 * ones)
-    first, edges = by_target(Edges(*map(np.concatenate, zip(edges, staying, strict=True))), nodes)
+    first, edges = by_target(joined(edges, staying), nodes)
     packed = np.empty(len(edges.source), dtype=_STEP)
     packed["source"], packed["base"], packed["slope"] = edges.source, edges.base, edges.slope
     packed["plain"], packed["fresh"] = edges.plain / top_rate, edges.fresh / top_rate
@@ -80,12 +80,17 @@ class QueueWalker:
         stretch = 2 + 2 * int(_CELLS_BETWEEN_INTERRUPTS / len(self._masses.cells))
         for done in range(0, steps, stretch):
             self.dropped += _walk(
-                self._steps, self._threshold, self._masses, self._spare,
+                self._steps, self._threshold, self._first_node(), self._masses, self._spare,
                 exits[done : done + stretch],
             )  # fmt: skip
         if steps % 2:
             self._masses, self._spare = self._spare, self._masses
         return exits
+
+    def _first_node(self) -> int:
+        """Lines that are empty, with all before them, stay so."""
+        held = np.diff(self._masses.offsets + self._spare.offsets) > 2 * WIDTH
+        return int(self._graph.bounds[self._graph.line[held.argmax()] if held.any() else -1])
 
     def remaining(self) -> tuple[float, float]:
         """No mass is left in doubt: one elimination is cheaper than walking until it settles."""
@@ -102,7 +107,7 @@ class QueueWalker:
 
 
 @allocation_free
-def _walk(steps: Steps, threshold: float, old: Masses, new: Masses, exits: Floats) -> float:
+def _walk(steps: Steps, threshold: float, begin: int, old: Masses, new: Masses, exits: Floats) -> float:
     """`old` and `new` change places at every step. Returns the mass dropped.
 
     Nodes are packed afresh each time, so that what is read next lies next in memory.
@@ -111,8 +116,8 @@ def _walk(steps: Steps, threshold: float, old: Masses, new: Masses, exits: Float
     dropped, zeros, one, stride = 0.0, repeat(0.0), np.uint64(1), repeat(float(WIDTH))
     for step in range(len(exits)):
         before, offsets, cells = old.cells, old.offsets, new.cells
-        exiting, here = zeros, new.offsets[0]
-        for node in range(np.uint64(len(room))):
+        exiting, here = zeros, new.offsets[begin]
+        for node in range(np.uint64(begin), np.uint64(len(room))):
             count, flow = ramp(), zeros
             for cell in range(offsets[node], offsets[node + one] - WIDTH, WIDTH):
                 flow, count = flow + load(before, cell) * count, count + stride
