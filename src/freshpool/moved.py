@@ -10,11 +10,12 @@ from .model.laws import phase_fitting
 
 # A fitted pool held predictions made of these modules' objects. They are made again on loading.
 _DISSOLVED = (
-    "exact.counting", "exact.unlimited", "exact.panels", "exact.periodic.repeating",
-    "exact.periodic.stepped", "exact.periodic.stepped_law", "markov.band", "markov.blocks",
-    "markov.rows", "markov.settling", "markov.sweep", "simulation.estimates",
+    "exact.counting", "exact.families", "exact.panels", "exact.periodic.repeating",
+    "exact.periodic.stepped", "exact.periodic.stepped_law", "exact.unlimited", "markov.band",
+    "markov.blocks", "markov.rows", "markov.settling", "markov.sweep", "simulation.estimates",
     "simulation.histogram", "simulation.tally",
 )  # fmt: skip
+_FUNCTIONS = ("rough_log_sf", "_paper_family")
 
 
 class Discarded:
@@ -26,9 +27,11 @@ class Discarded:
     def __call__(self) -> None:
         raise NotImplementedError("this was pickled by an earlier release: make it again")
 
+    _chained = __call__  # The prediction for a roomy pool held this method of its family.
+
 
 def _discarded(name: str) -> type:
-    if not (name[0].isupper() or name == "rough_log_sf"):
+    if not (name[0].isupper() or name in _FUNCTIONS):
         raise AttributeError(name)
     return Discarded
 

@@ -72,11 +72,15 @@ def fitted_pools():
     sent = rng.exponential(size=150).cumsum()
     memoryless = np.c_[sent, sent + rng.exponential(size=150)]
     regular = np.c_[sent, sent + rng.uniform(1, 1.2, size=150)]
+    ticks = np.arange(150.0)[:, None]
     return {
         "fitted_exponential": fp.fit(memoryless),
         "fitted_chain": fp.fit(memoryless, servers=2),
         "fitted_empirical": fp.fit(regular),
         "fitted_simulated": fp.fit(regular, servers=2),
+        "fitted_roomy": fp.fit(memoryless, servers=2000),
+        "fitted_periodic_chain": fp.fit(ticks + memoryless - sent[:, None], servers=2, policy="NP"),
+        "fitted_periodic_empirical": fp.fit(ticks + regular - sent[:, None]),
     }
 
 
