@@ -1,7 +1,8 @@
 """Reads the table "What is exact" of docs/limits.md.
 
 A row's "Further fields" are parted by commas. Each is `name=value`, or a bare `name` for the value
-in SAMPLES, and may end in "or not". A new field of `Pool` needs only its entry in SAMPLES.
+in SAMPLES, and may end in "or not". "Any" allows all of SAMPLES, less those after "but". A new
+field of `Pool` needs only its entry in SAMPLES.
 """
 
 import ast
@@ -21,14 +22,27 @@ from freshpool.model.policies import POLICIES, PREEMPTIONS
 
 PAGE = (Path(__file__).parents[2] / "docs" / "limits.md").read_text(encoding="utf-8")
 # A value other than the default for each field that has no column.
-SAMPLES = {"discard_obsolete": True}
+SAMPLES = {
+    "discard_obsolete": True,
+    "queue": 2,
+    "drop": "oldest",
+    "order": "lifo",
+    "queue_per_source": True,
+    "max_wait": 1.0,
+    "offsets": "staggered",
+    "parallelism": 1.5,
+}
+QUEUE_RULES = ("drop", "order", "queue_per_source", "max_wait")
+OWN_LAWS = "a law for each source"  # It is listed like a field.
 DEFAULTS = {field.name: field.default for field in dataclasses.fields(fp.Pool)}
+_SET = SAMPLES | {OWN_LAWS: True}
+_UNSET = {name: DEFAULTS.get(name, False) for name in _SET}
 SERVICES = ("Exponential", "Phase-type", "Any")  # each includes those before it
-ANY_LAW = stats.lognorm(0.5)
+ANY_LAW, OTHER_LAW = stats.lognorm(0.5), stats.lognorm(0.6)
 ARRIVALS = {"Poisson": "poisson", "Periodic": "periodic", "Renewal": fp.erlang(2)}
 MANY = 20
 
-_FIELD = re.compile(r"`(\w+)(?:=(.+))?`( or not)?")
+_FIELD = re.compile(r"`?([\w ]+?)(?:=(.+?))?`?( or not)?")
 _SIZE = re.compile(r"([\d,]+)(?: for (\d+)( equal)? sources)?(?: with (\d+) phases)?")
 
 
@@ -54,6 +68,11 @@ class Kind(NamedTuple):
         laws = {"Exponential": None, "Phase-type": _dense(size.phases), "Any": ANY_LAW}
         law = laws[self.service]
         total = (size.servers if size.servers < math.inf else 10) / (law.mean() if law else 1)
+        fields = dict(self.further)
+        if fields.pop(OWN_LAWS):
+            other = {"Exponential": fp.erlang(1, 2), "Phase-type": _dense(size.phases, 2)}
+            laws = [law or fp.erlang(1), other.get(self.service, OTHER_LAW)]
+            law = [laws[n % 2] for n in range(len(size.shares))]
         return fp.Pool(
             servers=size.servers,
             arrival_rate=[total * share / sum(size.shares) for share in size.shares],
@@ -61,13 +80,13 @@ class Kind(NamedTuple):
             arrivals=ARRIVALS[self.arrivals],
             policy=self.policy,
             preempt=self.preempt,
-            **self.further,
+            **fields,
         )
 
 
-def _dense(n):
+def _dense(n, speed=1):
     """Every phase leads to every other, which makes the largest chain."""
-    return fp.PhaseType(np.full(n, 1 / n), 1 - np.diag(np.arange(n) + n + 1.0))
+    return fp.PhaseType(np.full(n, 1 / n), speed * (1 - np.diag(np.arange(n) + n + 1.0)))
 
 
 def _listed(cell, known):
@@ -77,21 +96,38 @@ def _listed(cell, known):
 
 
 def _further(cell):
-    values = {name: [DEFAULTS[name]] for name in SAMPLES}
+    values = {name: [unset] for name, unset in _UNSET.items()}
+    if cell.startswith("Any"):
+        free = [name for name in _SET if name not in cell]
+        return values | {name: [_UNSET[name], _SET[name]] for name in free}
     for part in filter(None, cell.split(", ")):
         name, value, optional = _FIELD.fullmatch(part).groups()
-        chosen = ast.literal_eval(value) if value else SAMPLES[name]
-        values[name] = [DEFAULTS[name], chosen] if optional else [chosen]
+        chosen = ast.literal_eval(value) if value else _SET[name]
+        values[name] = [_UNSET[name], chosen] if optional else [chosen]
     return values
 
 
-def _mixes(values):
-    return [dict(zip(values, mix, strict=True)) for mix in itertools.product(*values.values())]
+def _mixes():
+    """Each field alone, and a few together: every mix would make too many."""
+    every_queue_rule = ["queue", "drop", "order", "discard_obsolete", "parallelism"]
+    mixes = [
+        [],
+        *([name, "queue"] if name in QUEUE_RULES else [name] for name in _SET),
+        every_queue_rule,
+        [*every_queue_rule, "queue_per_source", OWN_LAWS],
+    ]
+    return [_UNSET | {name: _SET[name] for name in mix} for mix in mixes]
 
 
 def _valid(kind):
+    """Whether there is such a pool, and its further fields all have an effect."""
+    fields = dict(kind.further)
+    by_source = fields.pop(OWN_LAWS) or fields["queue_per_source"] or fields["offsets"] != "random"
+    if by_source and not kind.several:
+        return False
     with suppress(fp.InvalidInput):
-        return fp.Pool(arrival_rate=1, policy=kind.policy, preempt=kind.preempt, **kind.further)
+        rules = {"policy": kind.policy, "preempt": kind.preempt}
+        return fp.Pool(arrival_rate=1, arrivals=ARRIVALS[kind.arrivals], **rules, **fields)
 
 
 class Row:
@@ -114,7 +150,7 @@ class Row:
             and SERVICES.index(kind.service) <= SERVICES.index(self.service)
             and kind.policy in self.policies
             and (kind.preempt in self.preempts or not kind.several)
-            and kind.further in _mixes(self.further)
+            and all(value in self.further[name] for name, value in kind.further.items())
         )
 
     def sizes(self):
@@ -138,13 +174,12 @@ def _rows():
 
 
 def _kinds(rows):
-    values = {name: [DEFAULTS[name], sample] for name, sample in SAMPLES.items()}
+    further = _mixes()
     for row in rows:
-        for name, named in row.further.items():
-            values[name] += [value for value in named if value not in values[name]]
-    mixes = itertools.product(
-        ARRIVALS, (False, True), SERVICES, POLICIES, PREEMPTIONS, _mixes(values)
-    )
+        for end in (0, -1):
+            mix = {name: values[end] for name, values in row.further.items()}
+            further += [mix] * (mix not in further)
+    mixes = itertools.product(ARRIVALS, (False, True), SERVICES, POLICIES, PREEMPTIONS, further)
     return [kind for kind in itertools.starmap(Kind, mixes) if _valid(kind)]
 
 

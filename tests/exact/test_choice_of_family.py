@@ -1,5 +1,6 @@
 """A family solves what its scopes and the manual name, and nothing that is added later."""
 
+import copy
 import dataclasses
 import math
 
@@ -8,7 +9,6 @@ from limits_table import DEFAULTS, KINDS, ROWS, SAMPLES, Size
 
 import freshpool as fp
 from freshpool.exact.choice import FAMILIES
-from freshpool.model import pool as pool_module
 from freshpool.model.scope import traits_of
 
 
@@ -32,7 +32,7 @@ def busy_pools():
 
 @pytest.fixture(scope="module")
 def pools_by_family(busy_pools):
-    pools = [pool for _, pool in busy_pools]
+    pools = [pool for _, pool in busy_pools if pool.capacity == pool.servers or pool.servers == 2]
     small = [pool for pool in pools if pool.servers == 2 and pool.service is None]
     pools += [pool.replace(servers=400) for pool in small]
     pools += [pool.replace(servers=400, service=fp.deterministic(1)) for pool in small]
@@ -57,12 +57,13 @@ def test_the_table_lists_exactly_what_some_family_takes(busy_pools):
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-def test_a_new_policy_is_refused(family, pools_by_family, monkeypatch):
-    monkeypatch.setattr(pool_module, "POLICIES", (*pool_module.POLICIES, "XX"))
+def test_a_new_policy_is_refused(family, pools_by_family):
     assert pools_by_family[family]
     for pool in pools_by_family[family]:
+        changed = copy.copy(pool)
+        vars(changed)["policy"] = "XX"
         with pytest.raises(fp.NotSolvable, match="this value of 'policy'"):
-            fp.solve(pool.replace(policy="XX"))
+            fp.solve(changed)
 
 
 @pytest.mark.parametrize("family", FAMILIES)

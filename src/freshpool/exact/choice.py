@@ -49,13 +49,35 @@ def _why_none_takes(pool: Pool, traits: Traits) -> str:
         return "only Poisson and periodic sources are solved"
     if unknown := set.intersection(*objections):
         return f"no exact method knows this value of {checks.listed(sorted(unknown))}"
+    if traits["max_wait"]:
+        return "max_wait has no exact method, unless the pool is too large ever to fill"
     if traits["arrivals"] == "poisson":
+        return _why_not_poisson(traits)
+    return _why_not_periodic(pool, traits)
+
+
+def _why_not_poisson(traits: Traits) -> str:
+    if traits["servers"] == "unlimited":
+        return "parallelism has an exact method only with a limit on the servers"
+    if traits["queue"] == "unlimited":
         return (
-            "Poisson sources on a finite pool are solved only for phase-type service, which "
-            "freshpool.fit_phase_type(law), or --approximate, gives as an approximation"
+            "an unlimited queue is solved only if all sources share it and one exponential "
+            "service law, without discard_obsolete or parallelism; a short queue is solved for more"
         )
+    return (
+        "Poisson sources on a finite pool are solved only for phase-type service, which "
+        "freshpool.fit_phase_type(law), or --approximate, gives as an approximation"
+    )
+
+
+def _why_not_periodic(pool: Pool, traits: Traits) -> str:
     needed = most_busy(pool)
     enough = "unlimited servers" if needed == math.inf else f"{needed:,.0f} servers or more"
+    if traits["parallelism"]:
+        unless = f", unless that and the servers are {needed:,.0f} or more" * (needed < math.inf)
+        return f"periodic sources have no exact method with parallelism{unless}"
+    if traits["queue"]:
+        return f"periodic sources with a queue are solved only where none waits, with {enough}"
     if traits["sources"] == "several":
         return f"several periodic sources are solved only with {enough}"
     return (

@@ -2,9 +2,11 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
+from functools import cached_property
 from typing import ClassVar
 
 from ..model.distributions.exact import ExactDistribution
+from ..model.laws import Law
 from ..model.pool import Pool
 from ..model.scope import Scope, Traits
 from ..support.checks import Floats
@@ -24,7 +26,12 @@ class Family(ABC):
     """The kinds of pool that it solves."""
 
     def __init__(self, pool: Pool) -> None:
-        self.pool, self.service = pool, pool.service_law
+        self.pool = pool
+
+    @cached_property
+    def service(self) -> Law:
+        """For a family whose scopes do not allow a law for each source."""
+        return self.pool.service_law
 
     @classmethod
     def takes(cls, pool: Pool, traits: Traits) -> bool:
@@ -52,6 +59,22 @@ class Family(ABC):
     def blocking_probability(self) -> float:
         return float(self.occupancy()[-1])
 
+    def direct_latency(self, source: int) -> float | None:
+        """The mean latency, found without subtraction, or None if the family has no way to.
+
+        It is asked for only where it is a small part of the mean peak age.
+        """
+        return None
+
     def kind_of(self, source: int) -> Hashable:
         """Sources of one kind have the same answers."""
-        return source if self.pool.preempt == "priority" else self.pool.rates[source]
+        pool = self.pool
+        place_matters = pool.preempt == "priority" or pool.queue_per_source or pool.fixed_offsets
+        return (source,) if place_matters else self._rate_and_law(source)
+
+    def _rate_and_law(self, source: int) -> Hashable:
+        return self.pool.rates[source], self._law_key(self.pool.service_laws[source])
+
+    def _law_key(self, law: Law) -> Law | None:
+        """A law of many samples is slow to hash, so that is left to pools that have several."""
+        return law if len(self.pool.distinct_laws) > 1 else None

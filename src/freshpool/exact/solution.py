@@ -8,6 +8,11 @@ from ..model.result import Fates, PoolResult, Source, source_index
 from ..support.checks import Floats
 from .choice import family_of
 from .erlang_loss.paper_chain import AbsorbingChain, paper_chain
+from .family import refusal
+
+# As shares of the mean peak age: a latency under the first loses digits as a difference, and
+# under the second too many.
+_CANCELS, _UNRESOLVED = 1e-2, 1e-8
 
 
 class Solution(PoolResult):
@@ -41,6 +46,19 @@ class Solution(PoolResult):
         """The mean time between useful deliveries."""
         rate = self.pool.rates[source_index(self.sources, source)]
         return 1 / (rate * self.peak_aoi(source)._success)
+
+    def mean_latency(self, source: Source = None) -> float:
+        """The mean time from generation to delivery, of the useful updates."""
+        peak, difference = self.peak_aoi(source).mean(), super().mean_latency(source)
+        if difference > _CANCELS * peak:
+            return difference
+        direct = self._family.direct_latency(source_index(self.sources, source))
+        if direct is None and not difference > _UNRESOLVED * peak:
+            raise refusal(
+                "updates are so rare that the mean latency is under 1e-8 of the mean peak age, "
+                "and for this pool it is then lost in rounding"
+            )
+        return difference if direct is None else direct
 
     def fates(self, source: Source = None) -> Fates:
         """The fractions of the source's updates that are blocked, preempted, obsolete, useful."""

@@ -32,11 +32,11 @@ class CountedStates(StateSpace):
         super().__init__(pool, source)
         self._as_old = 0.0
         if others_act_as_one(pool) and (not pool.preempts or pool.preempt == "any"):
-            self._as_old, self.streams = math.fsum(rate for rate, _ in self.streams), []
+            self._as_old, self.streams = math.fsum(stream.rate for stream in self.streams), []
 
     @abstractmethod
     def serve(self, states: States) -> Iterator[Move]:
-        """Changes of phase, and completions of all but fresh updates."""
+        """Changes of phase, and completions of all but fresh updates, at full speed."""
 
     def _groups_of(self, stream: Stream) -> int:
         """Of many equal sources at most `servers` are in service. One more stands for the rest."""
@@ -50,7 +50,9 @@ class CountedStates(StateSpace):
         return slice(group * self.phases, (group + 1) * self.phases)
 
     def evolve(self, states: States) -> Iterator[Move]:
-        yield from self.serve(states)
+        speed = self.speed(states)
+        for move in self.serve(states):
+            yield move._replace(rate=move.rate * speed[move.origin])
         arrivals, group = [(OLD, self._as_old)] if self._as_old else [], FOREIGN
         for stream in self.streams:
             groups = self._groups_of(stream)
@@ -110,7 +112,7 @@ class CountedStates(StateSpace):
         return groups.reshape(states.shape)
 
     def finishing(self, states: States) -> Floats:
-        return states[:, self._columns(FRESH)] @ self.exit_rates
+        return states[:, self._columns(FRESH)] @ self.exit_rates * self.speed(states)
 
     def is_tagged(self, states: States) -> Flags:
         return np.any(states[:, self._columns(TAGGED)], axis=1)

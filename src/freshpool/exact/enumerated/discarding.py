@@ -19,7 +19,11 @@ from .state_space import FRESH, OLD, POISSON, TAGGED, Move, fan_out
 
 class Discarding(CountedStates):
     _discarding = POISSON.but(service="exponential", discard_obsolete=True)
-    scopes = (_discarding.but(preempt=("own", "priority")), _discarding.but(policy="PR"))
+    scopes = (
+        _discarding.but(preempt=("own", "priority")),
+        _discarding.but(policy="PR"),
+        _discarding.but(preempt="own", parallelism=True),
+    )
     description = "discarding"
 
     def serve(self, states: States) -> Iterator[Move]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from ...markov.sparse.exploration import Expansion, Jumps, States, explore
 from ...markov.sparse.exponential_tail import ExponentialTail
 from ...model.pool import Pool
 from ...model.scope import traits_of
-from ...support.checks import Floats
+from ...support.checks import Flags, Floats
 from ..erlang_loss.family import rough_log_sf
 from ..family import Family, refusal
 from .across_sources import AcrossSources
@@ -30,12 +30,40 @@ SPACES: Sequence[type[StateSpace]] = (
     OrderedList,
 )
 _LEAST_LOAD, _MOST_LOAD = 1e-20, 1e12
+_MOST_LAWS_CHECKED = 32
 
 
 class _Stationary(NamedTuple):
     states: States
     chances: Floats
     evicting: Floats
+
+
+class _Transient(NamedTuple):
+    """The arguments of a `SparseChain`."""
+
+    start: Floats
+    rates: Any
+    exit: Floats
+    loss: Floats
+    is_tagged: Flags
+
+    def within(self, kept: Flags) -> tuple["_Transient", Floats]:
+        """The chain on some of its states, and the rate from each of them to the rest."""
+        rows = self.rates[kept]
+        part = _Transient(
+            self.start[kept], rows[:, kept], self.exit[kept], self.loss[kept], self.is_tagged[kept]
+        )
+        return part, rows @ (~kept).astype(float)
+
+    def without_dead_ends(self) -> "_Transient":
+        """A waiting update may be sure to be overtaken. Such states must not set the decay rate."""
+        from scipy.sparse.csgraph import dijkstra
+
+        exits = np.flatnonzero(self.exit)
+        steps = dijkstra(self.rates.T, indices=exits, unweighted=True, min_only=True)
+        part, leaving = self.within(np.isfinite(steps))
+        return part._replace(loss=part.loss + leaving)
 
 
 class _Guess:
@@ -67,10 +95,13 @@ class EnumeratedFamily(Family):
             space for space in SPACES if any(scope.accepts(traits) for scope in space.scopes)
         ]
         self._settled: dict[Hashable, _Stationary] = {}
-        # The last source sees all the others, also under priorities.
-        self._space(len(pool.rates) - 1)
-        loads = [rate * pool.mean_service_time for rate in (min(pool.rates), max(pool.rates))]
-        if not _LEAST_LOAD <= loads[0] <= loads[1] <= _MOST_LOAD:
+        # The last source sees all the others, also under priorities. Its own law counts twice.
+        last_with = {self._law_key(law): n for n, law in enumerate(pool.service_laws)}
+        for source in sorted(last_with.values(), reverse=True)[:_MOST_LAWS_CHECKED]:
+            self._space(source)
+        means = [law.mean() / min(pool.parallelism, 1) for law in pool.distinct_laws]
+        least, most = min(pool.rates) * min(means), max(pool.rates) * max(means)
+        if not _LEAST_LOAD <= least <= most <= _MOST_LOAD:
             raise refusal("here, an arrival rate may be from 1e-20 to 1e12 times the service rate")
 
     def _space(self, source: int) -> StateSpace:
@@ -78,10 +109,12 @@ class EnumeratedFamily(Family):
         for space in spaces:
             if space.fits():
                 return space
+        places = f", a queue of {self.pool.queue:,}" * self.pool.has_queue
         raise refusal(
             f"{spaces[0].description} is solved up to {MOST_STATES:,} states, or fewer if they are "
-            f"densely linked, and {space.servers:,} servers with {space.phases} service "
-            f"phase{'s' * (space.phases > 1)} and these sources need more"
+            f"densely linked, and {space.servers:,} server{'s' * (space.servers > 1)} with "
+            f"{space.phases} service phase{'s' * (space.phases > 1)}{places} and these sources "
+            "need more"
         )
 
     def _stationary(self, source: int) -> _Stationary:
@@ -102,6 +135,20 @@ class EnumeratedFamily(Family):
 
     def _law(self, source: int, peak: bool) -> ExponentialTail:
         space = self._space(source)
+        found = self._transient(space, source, peak)
+        chain = SparseChain(*(found.without_dead_ends() if peak and self.pool.has_queue else found))
+        guess = _Guess(space.own_rate, chain)
+        return ExponentialTail(chain, speed=1 / space.unit, guess=guess, always_exits=not peak)
+
+    def direct_latency(self, source: int) -> float:
+        """The peak-age chain, ended when the tagged update is delivered."""
+        space = self._space(source)
+        found = self._transient(space, source, peak=True)
+        tagged, delivering = found.within(found.is_tagged)
+        useful, time = SparseChain(*tagged._replace(exit=delivering)).moments(1)
+        return float(time / useful * space.unit)
+
+    def _transient(self, space: StateSpace, source: int, peak: bool) -> _Transient:
         seeds, chances = (
             self._stationary(source)[:2]
             if space.old_updates_matter
@@ -113,10 +160,7 @@ class EnumeratedFamily(Family):
             chances = np.concatenate([chances[move.origin] * move.rate for move in moves])
         states, rates, (exit, loss, _), numbers = explore(seeds, partial(_expand, space, FRESH))
         start = np.bincount(numbers, chances, len(states)).astype(float)
-        chain = SparseChain(start, rates, exit, loss, space.is_tagged(states))
-        guess = _Guess(space.own_rate, chain)
-        speed = 1 / self.pool.mean_service_time
-        return ExponentialTail(chain, speed=speed, guess=guess, always_exits=not peak)
+        return _Transient(start, rates, exit, loss, space.is_tagged(states))
 
     def losses(self, source: int) -> tuple[float, float]:
         space, (states, chances, evicting) = self._space(source), self._stationary(source)

@@ -2,19 +2,18 @@
 
 The source's own updates are OLD, TAGGED or FRESH, as in `erlang_loss.family`. A state space says
 what a state is and what can happen in it; `family` turns that into chains. Time is in mean service
-times.
+times of that source.
 """
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from functools import cached_property
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from ...markov.sparse.exploration import States
-from ...model.laws import erlang
+from ...model.laws import Law, PhaseType, erlang
 from ...model.pool import Pool
 from ...model.scope import ANY_SOURCES, KNOWN_POLICIES, PHASE_TYPE, Scope
 from ...support.checks import Flags, Floats, Integers
@@ -47,15 +46,13 @@ class StateSpace(ABC):
     """If not, the source's chains may start from the empty pool."""
 
     def __init__(self, pool: Pool, source: int, streams: Sequence[Stream] | None = None) -> None:
-        self.pool, self.servers, unit = pool, int(pool.servers), pool.mean_service_time
+        self.pool, self.source, self.servers = pool, source, int(pool.servers)
+        self.unit = unit = pool.service_laws[source].mean()
         self.own_rate = pool.rates[source] * unit
         seen = streams_seen(pool, source) if streams is None else streams
-        self.streams = [Stream(rate * unit, copies) for rate, copies in seen]
-        service = pool.service_law
-        law = erlang(1, unit) if service.exponential_rate else service.as_phase_type()
-        assert law is not None
+        self.streams = [stream._replace(rate=stream.rate * unit) for stream in seen]
+        self.law = law = phases_of(pool.service_laws[source])
         self.alpha, self.exit_rates, self.phases = law.alpha, law.exit_rates * unit, len(law.alpha)
-        self._changes = np.maximum(law.T, 0) * unit
 
     @abstractmethod
     def count_states(self) -> float:
@@ -88,6 +85,12 @@ class StateSpace(ABC):
     @abstractmethod
     def busy(self, states: States) -> Integers: ...
 
+    def speed(self, states: States) -> Floats:
+        """How fast each busy server works."""
+        if self.pool.parallelism >= self.servers:
+            return np.ones(len(states))
+        return self.pool.parallelism / np.maximum(self.busy(states), self.pool.parallelism)
+
     def canonical(self, states: States) -> States:
         """One state for all that mean the same."""
         return states
@@ -100,21 +103,18 @@ class StateSpace(ABC):
             and states * self.width <= MOST_NUMBERS
         )
 
-    @cached_property
-    def changes_per_phase(self) -> float:
-        return np.count_nonzero(self._changes) / self.phases
 
-    def phase_changes(self, phase: Integers) -> tuple[Integers, Integers, Floats]:
-        """For every change out of `phase[n]`: that n, the new phase, and the rate."""
-        first, to, rate = self._change_table
-        which, offset = fan_out(first[phase + 1] - first[phase])
-        entry = first[phase[which]] + offset
-        return which, to[entry], rate[entry]
+def phases_of(law: Law) -> PhaseType:
+    phases = erlang(1, law.mean()) if law.exponential_rate else law.as_phase_type()
+    assert phases is not None
+    return phases
 
-    @cached_property
-    def _change_table(self) -> tuple[Integers, Integers, Floats]:
-        origin, to = self._changes.nonzero()
-        return np.searchsorted(origin, np.arange(self.phases + 1)), to, self._changes[origin, to]
+
+def branches(matrix: Any, rows: Integers) -> tuple[Integers, Integers, Floats]:
+    """For every entry in row `rows[n]` of a CSR matrix: that n, its column, and its value."""
+    which, offset = fan_out(np.diff(matrix.indptr)[rows])
+    entry = matrix.indptr[rows[which]] + offset
+    return which, matrix.indices[entry], matrix.data[entry]
 
 
 def fan_out(counts: Integers) -> tuple[Integers, Integers]:

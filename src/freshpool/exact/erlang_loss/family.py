@@ -99,6 +99,9 @@ class ErlangLossFamily(Family):
     def peak_age(self, source: int) -> AbsorptionTime:
         return self._law(source, peak=True)
 
+    def direct_latency(self, source: int) -> float:
+        return self.chain(*self._own_and_others(source), True).mean_time_at_risk() / self.speed
+
     def _own_and_others(self, source: int) -> tuple[float, float]:
         return self.loads[source], math.fsum(self.loads[:source] + self.loads[source + 1 :])
 

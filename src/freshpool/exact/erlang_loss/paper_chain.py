@@ -86,11 +86,12 @@ def _initial_weight(state: State, c: int, pi: Floats, victim: Victim) -> float:
 def paper_chain(pool: Pool, source: int) -> AbsorbingChain:
     from scipy.sparse import coo_array
 
-    mu = pool.service_law.exponential_rate
+    mu = pool.service_laws[source].exponential_rate
     if mu is None or not PAPER.accepts(traits_of(pool)):
         raise NotSolvable(
-            "the paper's chain needs finitely many servers, Poisson sources, exponential service, "
-            "preempt='own' and no discarding; aoi().phase_type() may serve instead"
+            "the paper's chain needs finitely many servers, Poisson sources, one exponential "
+            "service law, preempt='own', and no queue, parallelism or discarding; "
+            "aoi().phase_type() may serve instead"
         )
     c, own = int(pool.servers), pool.rates[source]
     others = math.fsum(pool.rates[:source] + pool.rates[source + 1 :])

@@ -17,6 +17,7 @@ from .arrival_counts import ArrivalCounts
 from .arrival_walk import ArrivalWalk, between_arrivals, most_periods
 from .first_delivery import FirstDelivery, PeriodicAge, TailIntegral
 from .geometric_tail import GeometricTail
+from .latency import latency_within_a_period
 
 _MOST_SERVERS = 500
 
@@ -114,6 +115,9 @@ class ArrivalChain(Family):
 
     def peak_age(self, source: int) -> PeriodicAge:
         return _SteppedPeakAge(self._wait)
+
+    def direct_latency(self, source: int) -> float | None:
+        return latency_within_a_period(self.service, self.pool.rates[0])
 
     def losses(self, source: int) -> tuple[float, float]:
         full = float(self._wait.counts.found[-1])

@@ -8,9 +8,9 @@ from ...model.distributions.exact import ExactDistribution
 from ...model.pool import Pool
 from ...support.checks import Floats
 from ..family import refusal
+from ..service_curves.apart import NO_UPDATE_HELD_UP
 from ..service_curves.fixed_delay import delayed
 from ..service_curves.roomy import DepthLimited, passes_as_unlimited
-from ..service_curves.unlimited import NO_UPDATE_HELD_UP
 from .first_delivery import PeriodicAge
 from .never_full import MOST_ENTRIES
 from .product import ProductPeakAge, ProductWait
@@ -32,7 +32,8 @@ class RoomyPeriodic(PeriodicProduct):
 
     @classmethod
     def suits(cls, pool: Pool) -> bool:
-        return pool.service_law.longest == math.inf and passes_as_unlimited(pool)
+        unbounded = all(law.longest == math.inf for law in pool.distinct_laws)
+        return unbounded and passes_as_unlimited(pool)
 
     def __init__(self, pool: Pool) -> None:
         super().__init__(pool.replace(servers=math.inf))
@@ -44,10 +45,14 @@ class RoomyPeriodic(PeriodicProduct):
         return wait
 
     def age(self, source: int) -> ExactDistribution:
-        return delayed(_RoomyPeriodicAge(self._smooth_wait(source)), self._delay)
+        return delayed(
+            _RoomyPeriodicAge(self._smooth_wait(source)), self._delay_and_curves(source)[0]
+        )
 
     def peak_age(self, source: int) -> ExactDistribution:
-        return delayed(_RoomyPeriodicPeakAge(self._smooth_wait(source)), self._delay)
+        return delayed(
+            _RoomyPeriodicPeakAge(self._smooth_wait(source)), self._delay_and_curves(source)[0]
+        )
 
     def occupancy(self) -> Floats:
         if self._servers >= MOST_ENTRIES:

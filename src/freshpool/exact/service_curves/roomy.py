@@ -1,6 +1,7 @@
 """Finite pools that Poisson sources fill too seldom for a double to show.
 
-Under every rule the updates in service are among those that an unlimited pool would hold.
+Under every rule the updates in service are among those that an unlimited pool would hold. A queue
+adds to them only after the pool has been full, and drains at once with so many servers to spare.
 """
 
 import math
@@ -19,7 +20,8 @@ from ..erlang_loss import FAMILIES
 from ..erlang_loss.family import PAPER
 from ..erlang_loss.occupancy import is_roomy
 from ..family import refusal
-from .unlimited import NO_UPDATE_HELD_UP, Unlimited, UnlimitedAge, UnlimitedPeakAge
+from .apart import NO_UPDATE_HELD_UP
+from .unlimited import Unlimited, UnlimitedAge, UnlimitedPeakAge
 
 # A roomy pool is full with a chance under e^-1000, so the unlimited tail holds to about here.
 _DEEPEST_LOG = -900
@@ -33,7 +35,7 @@ def _seldom_fills(pool: Pool) -> bool:
 
 def passes_as_unlimited(pool: Pool) -> bool:
     """With a heavier tail, the times when the pool is full could make a moment infinite."""
-    return _seldom_fills(pool) and pool.service_law.var() < math.inf
+    return _seldom_fills(pool) and all(law.var() < math.inf for law in pool.distinct_laws)
 
 
 class DepthLimited(ExactDistribution):
@@ -68,7 +70,7 @@ class Roomy(Unlimited):
         return passes_as_unlimited(pool)
 
     def _law(self, source: int, peak: bool) -> UnlimitedAge:
-        return (_RoomyPeakAge if peak else _RoomyAge)(self.pool.rates[source], self._curves)
+        return (_RoomyPeakAge if peak else _RoomyAge)(*self._rate_and_curves(source))
 
     def occupancy(self) -> Floats:
         if self.pool.discard_obsolete:
@@ -87,7 +89,7 @@ class RoomyErlangLoss(Unlimited):
 
     def _law(self, source: int, peak: bool) -> UnlimitedAge:
         law = UnlimitedPeakAge if peak else UnlimitedAge
-        return law(self.pool.rates[source], self._curves, partial(self._chain_law, source, peak))
+        return law(*self._rate_and_curves(source), partial(self._chain_law, source, peak))
 
     def _chain_law(self, source: int, peak: bool) -> ExactDistribution:
         traits = traits_of(self.pool)

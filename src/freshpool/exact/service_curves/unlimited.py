@@ -14,23 +14,17 @@ import numpy as np
 
 from ...model.distributions.exact import ExactDistribution, normalised
 from ...model.pool import Pool
-from ...model.scope import ANY_SERVERS, ANY_SERVICE, ANY_SOURCES, EITHER, KNOWN_POLICIES, Scope
+from ...model.scope import Scope
 from ...support.checks import Floats
 from ...support.errors import NotSolvable
 from ...support.logarithms import log_complement, log_sum
 from ..erlang_loss import occupancy
-from ..family import Family
-from .choice import delay_and_curves
-from .curves import ServiceCurves
+from .apart import NO_UPDATE_HELD_UP, SourcesApart
+from .curves import ServiceCurves, SmoothCurves
 from .fixed_delay import delayed
 from .log_integrals import NEGLIGIBLE, LogFunction, RunningIntegral, graded_edges, log_gauss
 
 ChainLaw = Callable[[], ExactDistribution] | None
-# Where every update finds a server, the rules do not change the age.
-NO_UPDATE_HELD_UP = Scope(
-    sources=ANY_SOURCES, servers=ANY_SERVERS, service=ANY_SERVICE, discard_obsolete=EITHER,
-    **KNOWN_POLICIES,
-)  # fmt: skip
 
 
 class UnlimitedAge(ExactDistribution):
@@ -128,6 +122,25 @@ class UnlimitedPeakAge(UnlimitedAge):
             above[far] = self._log_far_tail(x[far])
         return normalised(below, above, self._log_density(x))
 
+    def mean_latency(self) -> float:
+        """E[S H(S)] / E[H(S)], as a service of S is useful with chance H(S). For rare updates."""
+        curves = self._curves
+        if not isinstance(curves, SmoothCurves):
+            chances = np.diff(np.exp(curves.log_cdf(curves.kinks)), prepend=0)
+            useful = chances * np.exp(self._log_none_delivered(curves.kinks))
+            return float(useful @ curves.kinks / useful.sum())
+
+        # By parts, E[S H(S)] = ∫ (1 − G) H (1 − λ x G), and with rare updates λ x G is small.
+        def log_first(x: Floats) -> Floats:
+            return curves.log_sf(x) + self._log_none_delivered(x)
+
+        def log_second(x: Floats) -> Floats:
+            return log_first(x) + math.log(self._rate) + np.log(x) + curves.log_cdf(x)
+
+        edges = graded_edges(self._age_at_depth(np.zeros_like, NEGLIGIBLE), curves.kinks)
+        first, second = (RunningIntegral(part, edges).log_total for part in (log_first, log_second))
+        return (math.exp(first) - math.exp(second)) / self._success
+
     def _log_far_tail(self, x: Floats) -> Floats:
         """The tail is H(x) times a mean of G over the next few multiples of 1 / (λ G(x))."""
         log_cdf = self._curves.log_cdf(x)
@@ -139,25 +152,28 @@ class UnlimitedPeakAge(UnlimitedAge):
         return np.clip(log_sum(parts.reshape(len(x), -1)), log_none + log_cdf, log_none)
 
 
-class Unlimited(Family):
+class Unlimited(SourcesApart):
     scopes: ClassVar[Sequence[Scope]] = (NO_UPDATE_HELD_UP.but(arrivals="poisson"),)
-
-    def __init__(self, pool: Pool) -> None:
-        super().__init__(pool)
-        self._delay, self._curves = delay_and_curves(self.service)
 
     @classmethod
     def suits(cls, pool: Pool) -> bool:
-        return pool.servers == math.inf or pool.service_law.longest == 0
+        return pool.servers == math.inf or all(law.longest == 0 for law in pool.distinct_laws)
 
     def _law(self, source: int, peak: bool) -> UnlimitedAge:
-        return (UnlimitedPeakAge if peak else UnlimitedAge)(self.pool.rates[source], self._curves)
+        return (UnlimitedPeakAge if peak else UnlimitedAge)(*self._rate_and_curves(source))
+
+    def _rate_and_curves(self, source: int) -> tuple[float, ServiceCurves]:
+        return self.pool.rates[source], self._delay_and_curves(source)[1]
 
     def age(self, source: int) -> ExactDistribution:
-        return delayed(self._law(source, peak=False), self._delay)
+        return delayed(self._law(source, peak=False), self._delay_and_curves(source)[0])
 
     def peak_age(self, source: int) -> ExactDistribution:
-        return delayed(self._law(source, peak=True), self._delay)
+        return delayed(self._law(source, peak=True), self._delay_and_curves(source)[0])
+
+    def direct_latency(self, source: int) -> float:
+        rest = UnlimitedPeakAge(*self._rate_and_curves(source))
+        return self._delay_and_curves(source)[0] + rest.mean_latency()
 
     def losses(self, source: int) -> tuple[float, float]:
         return 0.0, 0.0

@@ -116,6 +116,12 @@ class Lattice:
         # By Cauchy–Schwarz, paths of chance δ add at most √(δ E[X^2n]) to the nth moment.
         return moments(self.rows, self._span, self._band(72 + 2 * order), order)
 
+    def mean_time_at_risk(self) -> float:
+        """Of the mass that safely leaves the rows at risk, if it leaves them all at one rate."""
+        rows = self.rows._replace(exit=self.rows.at_risk.astype(float))
+        mass, time = moments(rows, self._span, self._band(74), 1)
+        return float(time / mass)
+
     def decay_rate(self) -> float:
         return slowest_decay(self.rows)
 
