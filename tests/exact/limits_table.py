@@ -70,7 +70,7 @@ class Kind(NamedTuple):
         total = (size.servers if size.servers < math.inf else 10) / (law.mean() if law else 1)
         fields = dict(self.further)
         if fields.pop(OWN_LAWS):
-            other = {"Exponential": fp.erlang(1, 2), "Phase-type": _dense(size.phases, 2)}
+            other = {"Exponential": fp.erlang(1, 2), "Phase-type": _dense(size.phases, 0.5)}
             laws = [law or fp.erlang(1), other.get(self.service, OTHER_LAW)]
             law = [laws[n % 2] for n in range(len(size.shares))]
         return fp.Pool(
