@@ -1,6 +1,7 @@
 """The one place that picks the family for a pool."""
 
 import math
+from contextlib import suppress
 
 from ..model.overload import require_steady
 from ..model.pool import Pool
@@ -43,6 +44,17 @@ def family_of(pool: Pool) -> Family:
     raise refusals[0] if refusals else refusal(_why_none_takes(pool, traits))
 
 
+def direct_latency(pool: Pool, source: int) -> float | None:
+    """From the first family that takes the pool and has a direct way to it."""
+    traits = traits_of(pool)
+    for family in FAMILIES:
+        with suppress(NotSolvable):
+            latency = family(pool).direct_latency(source) if family.takes(pool, traits) else None
+            if latency is not None:
+                return latency
+    return None
+
+
 def _why_none_takes(pool: Pool, traits: Traits) -> str:
     objections = [set(scope.objections(traits)) for each in FAMILIES for scope in each.scopes]
     if traits["arrivals"] == "renewal":
@@ -62,7 +74,7 @@ def _why_not_poisson(traits: Traits) -> str:
     if traits["queue"] == "unlimited":
         return (
             "an unlimited queue is solved only if all sources share it and one exponential "
-            "service law, without discard_obsolete or parallelism; a short queue is solved for more"
+            "service law, with nothing to discard. A short queue has no such conditions"
         )
     return (
         "Poisson sources on a finite pool are solved only for phase-type service, which "

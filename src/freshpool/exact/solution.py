@@ -6,7 +6,7 @@ from ..model.distributions.exact import ExactDistribution
 from ..model.pool import Pool, require_pool
 from ..model.result import Fates, PoolResult, Source, source_index
 from ..support.checks import Floats
-from .choice import family_of
+from .choice import direct_latency, family_of
 from .erlang_loss.paper_chain import AbsorbingChain, paper_chain
 from .family import refusal
 
@@ -52,7 +52,7 @@ class Solution(PoolResult):
         peak, difference = self.peak_aoi(source).mean(), super().mean_latency(source)
         if difference > _CANCELS * peak:
             return difference
-        direct = self._family.direct_latency(source_index(self.sources, source))
+        direct = direct_latency(self.pool, source_index(self.sources, source))
         if direct is None and not difference > _UNRESOLVED * peak:
             raise refusal(
                 "updates are so rare that the mean latency is under 1e-8 of the mean peak age, "

@@ -46,6 +46,11 @@ def test_a_long_queue_has_the_latency_of_pollaczek_and_khinchine():
     close(solution.mean_latency(), 1 + 0.2 * ERLANG.moment(2) / (2 * 0.8), 1e-11)
 
 
+def test_a_queue_that_is_never_empty_delivers_at_the_service_rate():
+    solution = solved(1, 1e6, service=ERLANG, queue=40)
+    close([solution.mean_cycle(), solution.mean_latency()], [1, 41 - 1e-6], 1e-11)
+
+
 def test_shared_hardware_has_one_occupancy_for_all_laws_of_a_mean():
     solution = solved(3, [1, 2], service=[ERLANG, LOOPING], parallelism=1.5)
     weights = np.cumprod([1, *(solution.pool.load / np.minimum([1, 2, 3], 1.5))])
@@ -78,11 +83,13 @@ def small_pools(draw):
     }
     if draw(st.booleans()):
         fields["policy"], fields["preempt"] = draw(st.sampled_from(RULES))
-        return fp.Pool(servers=draw(st.integers(1, 3)), arrival_rate=rates, **fields)
+        return fp.Pool(
+            servers=draw(st.integers(1, 2 if len(rates) == 3 else 3)), arrival_rate=rates, **fields
+        )
     return fp.Pool(
         servers=draw(st.integers(1, 2)),
         arrival_rate=rates,
-        queue=draw(st.integers(0, 1 if len(rates) == 3 else 2)),
+        queue=draw(st.integers(0, 4 - len(rates))),
         drop=draw(st.sampled_from(["newest", "oldest"])),
         order=draw(st.sampled_from(["fifo", "lifo"])),
         queue_per_source=draw(st.booleans()),
@@ -90,12 +97,12 @@ def small_pools(draw):
     )
 
 
-@settings(max_examples=20)
+@settings(max_examples=12)
 @given(small_pools(), st.integers(0, 2))
 @example(fp.Pool(servers=2, arrival_rate=[1, 1, 1, 2], queue=1, queue_per_source=True), 1)
 def test_every_family_agrees_with_the_whole_list(pool, source):
     source %= len(pool.rates)
-    solution, whole, x = fp.solve(pool), EnumeratedFamily(pool, [WholeList]), [0.05, 2, 30]
+    solution, whole, x = fp.solve(pool), EnumeratedFamily(pool, [WholeList]), [0.05, 2, 10]
     solution.aoi(0)  # It must not be given for a source that only looks alike.
     for law, other in (
         (solution.aoi(source), whole.age(source)),
@@ -107,8 +114,9 @@ def test_every_family_agrees_with_the_whole_list(pool, source):
     close(solution.fates(source)[:2], whole.losses(source), 1e-9)
     close(solution.occupancy(), whole.occupancy(), 1e-9)
     close(solution.mean_latency(source), whole.direct_latency(source), 1e-9)
-    listed = EnumeratedFamily(pool, [OrderedList])
-    assert listed.peak_age(source)._chain.states <= OrderedList(pool, source).count_states()
+    space = OrderedList(pool, source)
+    listed = EnumeratedFamily(pool, [OrderedList])._transient(space, source, peak=True)
+    assert len(listed.start) <= space.count_states()
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ from ...markov.sparse.exponential_tail import ExponentialTail
 from ...model.pool import Pool
 from ...model.scope import traits_of
 from ...support.checks import Flags, Floats
+from ...support.errors import NotSolvable
 from ..erlang_loss.family import rough_log_sf
 from ..family import Family, refusal
 from .across_sources import AcrossSources
@@ -121,7 +122,7 @@ class EnumeratedFamily(Family):
         if self.kind_of(source) not in self._settled:
             space = self._space(source)
             found = explore(_empty(space), partial(_expand, space, OLD))
-            chances = stationary(found.rates)
+            chances = _long_run_chances(found.rates)
             self._settled[self.kind_of(source)] = _Stationary(
                 found.states, chances, found.figures[2]
             )
@@ -173,6 +174,15 @@ class EnumeratedFamily(Family):
         last = len(self.pool.rates) - 1
         space, (states, chances, _) = self._space(last), self._stationary(last)
         return np.bincount(space.busy(states), chances, space.servers + 1).astype(float)
+
+
+def _long_run_chances(rates: Any) -> Floats:
+    """An overloaded queue may be empty too rarely for a double. Its last state is a full one."""
+    try:
+        return stationary(rates)
+    except NotSolvable:
+        backwards = np.arange(rates.shape[0])[::-1]
+        return stationary(rates[backwards][:, backwards])[::-1]
 
 
 def _empty(space: StateSpace) -> States:

@@ -11,9 +11,9 @@ _UNSEEN = 1e-12
 
 def latency_within_a_period(law: Law, rate: float) -> float | None:
     """The mean service time, or None if services that outlast a period could show in it."""
-    late = float(law.sf(np.array([1 / rate]))[0])
     if law.longest * rate <= 1:
         return law.mean()
+    late = float(law.sf(np.array([1 / rate]))[0])
     # By Cauchy and Schwarz, those services add at most this to the mean.
     added = math.sqrt(late) * math.hypot(law.mean(), law.std())
     return law.mean() if added < _UNSEEN * law.mean() else None

@@ -86,7 +86,7 @@ class UnlimitedAge(ExactDistribution):
         return np.r_[left, kinks[(kinks > left) & (kinks < right)], right]
 
     def _moment(self, order: int) -> float:
-        panels = self._weighted(lambda x: order * np.log(x / self._typical))
+        panels = self._weighted(lambda x: order * (np.log(x) - math.log(self._typical)))
         with np.errstate(over="ignore"):
             return np.exp(panels.log_total) * np.float64(self._typical) ** order / self._success
 
