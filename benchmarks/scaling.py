@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 import freshpool as fp
+from freshpool.exact.solution import Solution
 
 from .curves import POINTS, ours, peers
 from .timing import best_times, duration, header, peak_memory, row
@@ -32,6 +33,27 @@ QUESTIONS = {
     "`sf` of a source at 1e9": lambda: fp.solve(LARGE.replace(arrival_rate=1e9)).aoi().sf(0.05),
 }
 
+# With 100 servers and 100 places: the rates, the rules, and the x of a tail near 1e-9.
+QUEUES = [
+    ([120], "newest", "fifo", 2),
+    ([10, 100], "oldest", "fifo", 4),
+    ([120], "oldest", "lifo", 0.8),
+    ([10, 100], "newest", "lifo", 3.4),
+]
+
+
+def _queue_curve(law, rates, drop, order, last):
+    pool = fp.Pool(servers=100, queue=100, arrival_rate=rates, drop=drop, order=order)
+    return law(fp.solve(pool), 0).sf(np.linspace(0, last, POINTS))
+
+
+def _queues(unit):
+    header("100 servers, 100 places", "Drop", "Order", "Age", "Units", "Peak age", "Units")
+    for case in QUEUES:
+        curves = (partial(_queue_curve, law, *case) for law in (Solution.aoi, Solution.peak_aoi))
+        *mine, theirs = best_times(*curves, unit, least=2)
+        row(*case[:3], *(cell for t in mine for cell in (duration(t), f"{t / theirs:.2g}")))
+
 
 def main():
     unit = peers(100, 100, "NP", 0.8)[0]
@@ -46,6 +68,8 @@ def main():
     for name, question in QUESTIONS.items():
         mine, theirs = best_times(question, unit, least=2)
         row(name, duration(mine), f"{mine / theirs:.2g}")
+    print()
+    _queues(unit)
     _bandwidth()
 
 

@@ -69,6 +69,8 @@ class Kind(NamedTuple):
         law = laws[self.service]
         total = (size.servers if size.servers < math.inf else 10) / (law.mean() if law else 1)
         fields = dict(self.further)
+        if fields["queue"] == math.inf:  # Busy, and yet steady.
+            total -= math.sqrt(total) / 2
         if fields.pop(OWN_LAWS):
             other = {"Exponential": fp.erlang(1, 2), "Phase-type": _dense(size.phases, 0.5)}
             laws = [law or fp.erlang(1), other.get(self.service, OTHER_LAW)]
@@ -99,10 +101,11 @@ def _further(cell):
     values = {name: [unset] for name, unset in _UNSET.items()}
     if cell.startswith("Any"):
         free = [name for name in _SET if name not in cell]
-        return values | {name: [_UNSET[name], _SET[name]] for name in free}
+        values |= {name: [_UNSET[name], _SET[name]] for name in free}
+        return values | {"queue": [*values["queue"], math.inf]}
     for part in filter(None, cell.split(", ")):
         name, value, optional = _FIELD.fullmatch(part).groups()
-        chosen = ast.literal_eval(value) if value else _SET[name]
+        chosen = ast.literal_eval(value.replace("inf", "1e999")) if value else _SET[name]
         values[name] = [_UNSET[name], chosen] if optional else [chosen]
     return values
 

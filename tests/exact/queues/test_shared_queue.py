@@ -187,11 +187,11 @@ def test_identities(servers, queue, rates, speed, parallelism, rule):
         servers, rates, queue=queue, service_rate=speed, parallelism=parallelism, **rule
     )
     (age, peak), fates = both(solution), solution.fates(0)
-    # The age's density is the rate at which its teeth cross a level, so in the far tail it is the
-    # peak age's sf over the mean cycle, less the latency's.
+    # The age's density is the rate at which its teeth cross a level, so it is the peak age's sf,
+    # less the latency's, over the mean cycle.
     x = age.isf([0.5, 1e-3, 1e-30])
     assert (age.pdf(x) * solution.mean_cycle(0) <= peak.sf(x) * (1 + 1e-9)).all()
-    assert solution.mean_latency(0) > 0
+    close(solution._family.direct_latency(0), peak.mean() - solution.mean_cycle(0), 1e-9)
     close(sum(fates), 1, 1e-12)
     working = solution.occupancy() @ np.minimum(np.arange(servers + 1), parallelism)
     close(working * speed, sum(rates) * (fates.useful + fates.obsolete), 1e-9)
@@ -237,6 +237,24 @@ def test_laws_pickle_and_threads_share_them():
 def test_a_pool_past_the_limit_is_refused_at_once(fields):
     with pytest.raises(fp.NotSolvable, match=r"(30,000,000 states|10,000 places).*simulate"):
         fp.solve(fp.Pool(**fields))
+
+
+@every_rule
+def test_the_sizes_in_the_manual_are_taken(rule):
+    assert solved(200, [20, 180], queue=200, **rule).blocking_probability > 0.5
+    places = 600 if rule["order"] == "lifo" else 1000
+    assert solved(10, [1, 9], queue=places, **rule).blocking_probability > 0.5
+
+
+def test_the_latency_of_a_rare_source_keeps_its_digits():
+    close(solved(1, [1e-15, 0.5], service_rate=2, **UNLIMITED).mean_latency(0), 1 / 1.5, 1e-12)
+
+
+@either_order
+def test_the_loads_in_the_manual_are_taken(order):
+    for servers, share, load in ((200, 0.1, 1 - 1e-9), (200, 0.001, 0.99), (1, 0.001, 0.9999)):
+        rates = np.array([share, 1 - share]) * load * servers
+        assert solved(servers, rates, order=order, **UNLIMITED).blocking_probability > 0.5
 
 
 def test_the_papers_chain_knows_no_queue():

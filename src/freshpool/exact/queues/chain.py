@@ -1,7 +1,7 @@
 """The chain of a queue, with all that `AbsorptionTime` asks of a chain."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 from typing import Any
 
@@ -98,13 +98,28 @@ class QueueChain:
         return Transform(np.concatenate(parts), max(exponent * _LOG_2, -1e300), -math.inf)
 
     def moments(self, order: int) -> Floats:
+        return self._moments(order, lambda plane, j: plane)
+
+    def mean_latency(self) -> float:
+        """The mean time until the tagged update is delivered, given that it is."""
+        graph = self._graph
+
+        def delivering(plane: Plane, j: int) -> Plane:
+            flows = plane.values * (graph.delivering * (graph.width > j))[:, None]
+            return plane._replace(exiting=np.add.reduceat(flows, graph.bounds[:-1]))
+
+        chance, time = self._moments(1, delivering)
+        return float(time / chance)
+
+    def _moments(self, order: int, ending: Callable[[Plane, int], Plane]) -> Floats:
+        """`ending` gives a plane whose `exiting` is the flow that is timed."""
         sweeps = [Sweep(self._lines, np.zeros(1, dtype=complex)) for _ in range(order + 1)]
         flows: list[Scaled] = [(np.zeros(1, dtype=complex), -math.inf)] * (order + 1)
         for j in range(self._planes):
             plane = self._nothing if j else self._start
             for n, sweep in enumerate(sweeps):
                 plane = sweep.advance(plane)
-                flows[n] = _with_exits(flows[n], plane)
+                flows[n] = _with_exits(flows[n], ending(plane, j))
             # By Cauchy–Schwarz, paths of chance δ add at most √(δ E[X^2n]) to the nth moment.
             if self._log_onward(sweeps[0].plane) < _log_of(flows[0]) - 72 - 2 * order:
                 break

@@ -98,11 +98,16 @@ class SharedQueue(Family):
             law._success = self.station.room_chance
         return law
 
-    def _law(self, source: int, peak: bool) -> ExponentialTail:
+    def direct_latency(self, source: int) -> float:
+        return self._chain(source, peak=True).mean_latency() / self.speed
+
+    def _chain(self, source: int, peak: bool) -> QueueChain:
         station, (own, others) = self.station, self._own_and_others(source)
         graph = Builder(station, self._depth(source), own, others, peak).graph()
-        chain = QueueChain(graph, station.load + station.capacity)
-        guess = partial(_guess, station, own)
+        return QueueChain(graph, station.load + station.capacity)
+
+    def _law(self, source: int, peak: bool) -> ExponentialTail:
+        chain, guess = self._chain(source, peak), partial(_guess, self.station, self.loads[source])
         return ExponentialTail(chain, speed=self.speed, guess=guess, always_exits=not peak)
 
     def losses(self, source: int) -> tuple[float, float]:

@@ -51,6 +51,7 @@ class Graph(NamedTuple):
     seats: Floats  # the updates in service, but for the tagged one
     speed: Floats  # of each server
     exits: Flags
+    delivering: Floats  # the rate at which the tagged update completes
     pushed_out: Floats  # the rate at which the tagged update loses its place
     log_start: Floats  # at j = 0
     edges: Edges
@@ -94,8 +95,8 @@ class Builder:
         width = np.where((self.old > 0) & (not self.station.is_lifo), 1, self.seats + 1)
         return Graph(
             self.bounds, self.line, width, self.seats.astype(float), self.speed,
-            self.stage == DELIVERED, self.pushes_tagged * self.station.load, self._log_start(),
-            edges,
+            self.stage == DELIVERED, (self.stage == SERVING) * self.speed,
+            self.pushes_tagged * self.station.load, self._log_start(), edges,
         )  # fmt: skip
 
     def _edges(

@@ -48,7 +48,9 @@ def _depth_by_bound(station: Station, own: float, others: float) -> float:
     discriminant = leaving**2 - 4 * load * descent
     root = (leaving + np.sqrt(np.maximum(discriminant, 0))) / 2
     down, up = descent / root, load / root
-    if station.slack > 0 and not station.is_lifo:  # New updates also pile up while old ones are served.
+    if (
+        station.slack > 0 and not station.is_lifo
+    ):  # New updates also pile up while old ones are served.
         up = np.maximum(up, load / (capacity - decay))
     usable = (discriminant >= 0) & (down * up < 1)
     log_climbs = math.log(_DECAY_TIMES * (load + capacity) / decay)

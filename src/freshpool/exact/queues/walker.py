@@ -107,7 +107,9 @@ class QueueWalker:
 
 
 @allocation_free
-def _walk(steps: Steps, threshold: float, begin: int, old: Masses, new: Masses, exits: Floats) -> float:
+def _walk(
+    steps: Steps, threshold: float, begin: int, old: Masses, new: Masses, exits: Floats
+) -> float:
     """`old` and `new` change places at every step. Returns the mass dropped.
 
     Nodes are packed afresh each time, so that what is read next lies next in memory.
