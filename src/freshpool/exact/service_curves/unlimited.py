@@ -12,37 +12,24 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ...model.distributions.exact import ExactDistribution
+from ...model.distributions.exact import ExactDistribution, normalised
 from ...model.pool import Pool
-from ...model.scope import ANY_SERVERS, ANY_SERVICE, ANY_SOURCES, EITHER, KNOWN_POLICIES, Scope
+from ...model.scope import Scope
 from ...support.checks import Floats
 from ...support.errors import NotSolvable
+from ...support.logarithms import log_complement, log_sum
 from ..erlang_loss import occupancy
-from ..family import Family
-from .base import Curves
-from .choice import delay_and_curves
+from .apart import NO_UPDATE_HELD_UP, SourcesApart
+from .curves import ServiceCurves, SmoothCurves
 from .fixed_delay import delayed
-from .log_integrals import (
-    NEGLIGIBLE,
-    LogFunction,
-    Panels,
-    graded_edges,
-    log_gauss,
-    log_sum,
-    normalised,
-)
+from .log_integrals import NEGLIGIBLE, LogFunction, RunningIntegral, graded_edges, log_gauss
 
-Chained = Callable[[], ExactDistribution] | None
-# Where every update finds a server, the rules do not change the age.
-NO_UPDATE_HELD_UP = Scope(
-    sources=ANY_SOURCES, servers=ANY_SERVERS, service=ANY_SERVICE, discard_obsolete=EITHER,
-    **KNOWN_POLICIES,
-)  # fmt: skip
+ChainLaw = Callable[[], ExactDistribution] | None
 
 
 class UnlimitedAge(ExactDistribution):
-    def __init__(self, rate: float, curves: Curves, chained: Chained = None) -> None:
-        self._rate, self._curves, self._chained = rate, curves, chained
+    def __init__(self, rate: float, curves: ServiceCurves, chain_law: ChainLaw = None) -> None:
+        self._rate, self._curves, self._chain_law = rate, curves, chain_law
 
     @property
     def decay_rate(self) -> float:
@@ -52,11 +39,11 @@ class UnlimitedAge(ExactDistribution):
         return self._curves.shortest, math.inf
 
     def phase_type(self, *, sparse: bool = False) -> Any:
-        if self._chained is None:
+        if self._chain_law is None:
             raise NotSolvable(
                 "with no limit on servers the age is not of phase type; solve a finite pool for one"
             )
-        return self._chained().phase_type(sparse=sparse)
+        return self._chain_law().phase_type(sparse=sparse)
 
     def _log_none_delivered(self, x: Floats) -> Floats:
         with np.errstate(over="ignore"):
@@ -67,31 +54,29 @@ class UnlimitedAge(ExactDistribution):
 
     def _logs(self, x: Floats, floor: float) -> Floats:
         log_sf = self._log_none_delivered(x)
-        with np.errstate(divide="ignore"):
-            log_cdf = np.log(-np.expm1(log_sf))
-        return np.array([log_cdf, log_sf, self._log_density(x)])
+        return np.array([log_complement(log_sf), log_sf, self._log_density(x)])
 
-    def _reach(self, log_weight: LogFunction, depth: float) -> float:
+    def _age_at_depth(self, log_weight: LogFunction, depth: float) -> float:
         """An age past which the weighted tail is under exp(`depth`)."""
         ages = self._curves.shortest + 2.0 ** np.arange(-2, 1000) / max(self._rate, 1e-7)
         for part in np.array_split(ages, 100):
-            faded = self._log_none_delivered(part) + np.maximum(log_weight(part), 0) < depth
-            if faded.any():
-                return float(part[faded.argmax()])
+            is_past = self._log_none_delivered(part) + np.maximum(log_weight(part), 0) < depth
+            if is_past.any():
+                return float(part[is_past.argmax()])
         raise NotSolvable(
             "this integral reaches past the range of a double; use a larger time unit"
         )
 
-    def _weighted(self, log_weight: LogFunction) -> Panels:
-        edges = graded_edges(self._reach(log_weight, NEGLIGIBLE), self._curves.kinks)
-        return Panels(partial(self._log_weighted, log_weight), edges)
+    def _weighted(self, log_weight: LogFunction) -> RunningIntegral:
+        edges = graded_edges(self._age_at_depth(log_weight, NEGLIGIBLE), self._curves.kinks)
+        return RunningIntegral(partial(self._log_weighted, log_weight), edges)
 
     def _log_weighted(self, log_weight: LogFunction, x: Floats) -> Floats:
         return self._log_density(x) + log_weight(x)
 
     @cached_property
     def _typical(self) -> float:
-        return self._reach(np.zeros_like, -1)
+        return self._age_at_depth(np.zeros_like, -1)
 
     def _typical_age(self) -> float:
         return self._typical
@@ -101,7 +86,7 @@ class UnlimitedAge(ExactDistribution):
         return np.r_[left, kinks[(kinks > left) & (kinks < right)], right]
 
     def _moment(self, order: int) -> float:
-        panels = self._weighted(lambda x: order * np.log(x / self._typical))
+        panels = self._weighted(lambda x: order * (np.log(x) - math.log(self._typical)))
         with np.errstate(over="ignore"):
             return np.exp(panels.log_total) * np.float64(self._typical) ** order / self._success
 
@@ -117,24 +102,44 @@ class UnlimitedPeakAge(UnlimitedAge):
         return super()._log_density(x) + self._curves.log_cdf(x)
 
     @cached_property
-    def _panels(self) -> Panels:
+    def _mass(self) -> RunningIntegral:
         return self._weighted(np.zeros_like)
 
     @cached_property
     def _success(self) -> float:
-        return math.exp(self._panels.log_total)
+        return math.exp(self._mass.log_total)
 
     def _pdf(self, x: Floats) -> Floats:
         return np.exp(self._log_density(x)) / self._success
 
     def _logs(self, x: Floats, floor: float) -> Floats:
-        panels = self._panels
+        panels = self._mass
         near = np.minimum(x, panels.edges[-1])
         below, above = panels.log_below(near), panels.log_above(near)
+        # Closer to NEGLIGIBLE than this, the panels that were left rough would show.
         far = above < NEGLIGIBLE + 60
         if far.any():
             above[far] = self._log_far_tail(x[far])
         return normalised(below, above, self._log_density(x))
+
+    def mean_latency(self) -> float:
+        """E[S H(S)] / E[H(S)], as a service of S is useful with chance H(S). For rare updates."""
+        curves = self._curves
+        if not isinstance(curves, SmoothCurves):
+            chances = np.diff(np.exp(curves.log_cdf(curves.kinks)), prepend=0)
+            useful = chances * np.exp(self._log_none_delivered(curves.kinks))
+            return float(useful @ curves.kinks / useful.sum())
+
+        # By parts, E[S H(S)] = ∫ (1 − G) H (1 − λ x G), and with rare updates λ x G is small.
+        def log_first(x: Floats) -> Floats:
+            return curves.log_sf(x) + self._log_none_delivered(x)
+
+        def log_second(x: Floats) -> Floats:
+            return log_first(x) + math.log(self._rate) + np.log(x) + curves.log_cdf(x)
+
+        edges = graded_edges(self._age_at_depth(np.zeros_like, NEGLIGIBLE), curves.kinks)
+        first, second = (RunningIntegral(part, edges).log_total for part in (log_first, log_second))
+        return (math.exp(first) - math.exp(second)) / self._success
 
     def _log_far_tail(self, x: Floats) -> Floats:
         """The tail is H(x) times a mean of G over the next few multiples of 1 / (λ G(x))."""
@@ -147,25 +152,28 @@ class UnlimitedPeakAge(UnlimitedAge):
         return np.clip(log_sum(parts.reshape(len(x), -1)), log_none + log_cdf, log_none)
 
 
-class Unlimited(Family):
+class Unlimited(SourcesApart):
     scopes: ClassVar[Sequence[Scope]] = (NO_UPDATE_HELD_UP.but(arrivals="poisson"),)
-
-    def __init__(self, pool: Pool) -> None:
-        super().__init__(pool)
-        self._delay, self._curves = delay_and_curves(self.service)
 
     @classmethod
     def suits(cls, pool: Pool) -> bool:
-        return pool.servers == math.inf or pool.service_law.longest == 0
+        return pool.servers == math.inf or all(law.longest == 0 for law in pool.distinct_laws)
 
     def _law(self, source: int, peak: bool) -> UnlimitedAge:
-        return (UnlimitedPeakAge if peak else UnlimitedAge)(self.pool.rates[source], self._curves)
+        return (UnlimitedPeakAge if peak else UnlimitedAge)(*self._rate_and_curves(source))
+
+    def _rate_and_curves(self, source: int) -> tuple[float, ServiceCurves]:
+        return self.pool.rates[source], self._delay_and_curves(source)[1]
 
     def age(self, source: int) -> ExactDistribution:
-        return delayed(self._law(source, peak=False), self._delay)
+        return delayed(self._law(source, peak=False), self._delay_and_curves(source)[0])
 
     def peak_age(self, source: int) -> ExactDistribution:
-        return delayed(self._law(source, peak=True), self._delay)
+        return delayed(self._law(source, peak=True), self._delay_and_curves(source)[0])
+
+    def direct_latency(self, source: int) -> float:
+        rest = UnlimitedPeakAge(*self._rate_and_curves(source))
+        return self._delay_and_curves(source)[0] + rest.mean_latency()
 
     def losses(self, source: int) -> tuple[float, float]:
         return 0.0, 0.0
