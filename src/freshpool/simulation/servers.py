@@ -121,6 +121,11 @@ class Servers:
 
     def drain(self, ledger: Ledger = NO_LEDGER) -> Cycles:
         """Let everything in the pool finish."""
+        rules, seated = self._rules, self._counters["seated"]
+        if seated and (rules.places or rules.shares_hardware):
+            # A backlog can run the clock far past the last block, and its rounding grows with it.
+            work = float(seated * np.median(self._seated()["service"]))
+            self.slack = max(self.slack, _SLACK * work / min(rules.servers, rules.parallelism))
         nothing, nobody = np.zeros(1), np.array([len(self.monitors)], dtype=np.uint32)
         return self.run(Arrivals(np.array([_END]), nobody, nothing, nothing), NOBODY, ledger)
 
@@ -146,10 +151,13 @@ class Servers:
 
     def counted_in_pool(self) -> Integers:
         """The rows of the counted updates that are in service or waiting."""
+        rows = self._seated()["row"]
+        return rows[rows != NOBODY]
+
+    def _seated(self) -> np.ndarray:
         is_taken = np.ones(self.seats, dtype=bool)
         is_taken[self._state.free[self._counters["seated"] :]] = False
-        rows = self._state.seats["row"][is_taken]
-        return rows[rows != NOBODY]
+        return self._state.seats[is_taken]
 
     def _completions(self) -> Floats:
         return self._state.due[len(self._state.due) // 2 :][: self.seats]
