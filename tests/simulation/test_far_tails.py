@@ -109,7 +109,7 @@ def test_bad_arguments(bad):
 def test_a_seed_gives_one_result_on_any_number_of_threads():
     pool = SOLVED["stalest"][0]
     one, two = (
-        fp.violation(pool, 5, method="simulate", precision=0.5, rng=6, workers=n) for n in (1, 2)
+        fp.violation(pool, 8, method="simulate", precision=0.5, rng=6, workers=n) for n in (1, 2)
     )
     assert one == two
     assert one.value < 1e-6

@@ -88,7 +88,7 @@ def test_intervals_cover_about_95_percent():
 
 
 def test_unseen_violations_get_a_wide_interval():
-    law = simulated(8, 8, updates=10_000, deadlines=[6]).aoi()
+    law = simulated(8, 8, updates=10_000).aoi()
     for x in (6, 7):
         low, high = law.sf_interval(x, 0.95)
         assert (law.sf(x), low) == (0, 0)

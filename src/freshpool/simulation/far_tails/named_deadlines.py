@@ -10,7 +10,7 @@ from ..tally import EXACT_MOMENTS, PEAK, Tally
 from .rare_violations import RareViolations
 
 MOST_FOLLOWED = 8  # pairs of a kind of source and a deadline, the shortest deadlines first
-_SELDOM = 60  # peaks over the deadline
+_SELDOM, _SELDOM_SHARE = 60, 0.01  # of the peaks, are over the deadline
 _PRECISION, _LEAST_EFFORT = 0.2, 5e7
 
 
@@ -27,10 +27,11 @@ class NamedDeadlines:
         self._rare, self._lock = RareViolations(pool, tally, seed, workers), threading.Lock()
         self._precision, self._effort = precision or _PRECISION, max(effort, _LEAST_EFFORT)
         self._done: set[tuple[int, float, bool]] = set()
-        peaks = tally.sums[:, :, PEAK, EXACT_MOMENTS + 1 :].sum(axis=0)
+        peaks = tally.sums[:, :, PEAK].sum(axis=0).T
+        is_seldom = peaks[EXACT_MOMENTS + 1 :] < np.minimum(_SELDOM, _SELDOM_SHARE * peaks[0])
         pairs = dict.fromkeys(
             (self._rare.first_alike[source], float(tally.deadlines[place]))
-            for place, source in np.argwhere(peaks.T < _SELDOM).tolist()
+            for place, source in np.argwhere(is_seldom).tolist()
         )
         self._followed = list(pairs)[:MOST_FOLLOWED]
 
