@@ -99,7 +99,7 @@ class LogFlags:
 
     def _log(self) -> tuple[Log, list[str]]:
         from ...logs.reader.assembly import log_of
-        from ...logs.reader.names import matches
+        from ...logs.reader.columns.names import matches
         from ...logs.reader.opening import open_sheet
 
         given = {

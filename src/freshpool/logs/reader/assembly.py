@@ -9,13 +9,13 @@ from ...support.errors import InvalidInput
 from ..log import Log
 from ..options import Options
 from . import rows
-from .cells import tidied, typed
-from .clocks import clock_warnings, on_one_clock, with_units
-from .labels import NO_NAME, coded, conditions_of
-from .names import position, roles_of
+from .columns.labels import NO_NAME, coded, conditions_of
+from .columns.names import position, roles_of
 from .opening import parsing
 from .rows import FILLER, SOUND
 from .sheet import Sheet, no_rows
+from .times.cells import tidied, typed
+from .times.clocks import clock_warnings, on_one_clock, with_units
 
 
 def log_of(sheet: Sheet, options: Options) -> Log:

@@ -12,10 +12,10 @@ from ...support import checks
 from ...support.errors import InvalidInput
 from ..options import Options
 from .content import Content
-from .delimited import DelimitedSheet
-from .header import MOST_LINES_ABOVE, likeliest_header
-from .memory import sheet_in_memory
 from .sheet import FrameSheet, Sheet, no_rows, numbered
+from .tables.delimited import DelimitedSheet
+from .tables.header import MOST_LINES_ABOVE, likeliest_header
+from .tables.memory import sheet_in_memory
 
 
 @contextmanager

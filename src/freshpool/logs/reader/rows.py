@@ -8,9 +8,9 @@ import polars as pl
 from ...support.checks import Flags, Floats, Integers
 from ...support.compiling import compiled
 from ...support.errors import InvalidInput
-from .clocks import sample_of
-from .header import COMMENT_STARTS
 from .sheet import Sheet
+from .tables.header import COMMENT_STARTS
+from .times.clocks import sample_of
 
 SOUND, FILLER, UNREADABLE, UNSTAMPED, BACKWARD, ABSURD, STRAY = range(7)
 _LONGEST_DELAY = 3e8  # seconds: about ten years

@@ -10,8 +10,8 @@ import re
 import numpy as np
 import polars as pl
 
-from ...support.checks import Integers
-from ...support.compiling import allocation_free, inlined
+from ....support.checks import Integers
+from ....support.compiling import allocation_free, inlined
 
 _FORM = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d([.,]\d+)?(Z|[-+]\d\d(:?\d\d)?)?")
 _NEVER = np.iinfo(np.int64).min

@@ -3,10 +3,10 @@
 import re
 from collections.abc import Mapping, Sequence
 
-from ...model.units import SECONDS_IN
-from ...support import checks
-from ...support.errors import InvalidInput
-from ..options import ROLES, TIME_ROLES
+from ....model.units import SECONDS_IN
+from ....support import checks
+from ....support.errors import InvalidInput
+from ...options import ROLES, TIME_ROLES
 
 _PLAIN_NAMES = {
     "generated": "generated generation gen sent send created creation start started begin pub "

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from ...support.checks import Flags, Integers
-from ...support.errors import InvalidInput
-from ...support.files import FORMULA_STARTS
-from ..options import Where
+from ....support.checks import Flags, Integers
+from ....support.errors import InvalidInput
+from ....support.files import FORMULA_STARTS
+from ...options import Where
 
 NO_NAME = "(unnamed)"
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}

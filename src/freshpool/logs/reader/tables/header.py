@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from .names import is_telling
-from .sheet import is_datum
+from ..columns.names import is_telling
+from ..sheet import is_datum
 
 MOST_LINES_ABOVE = 200
 COMMENT_STARTS = ("#", "//", "%", "```")

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from ...support.checks import Floats
-from ...support.compiling import compiled
-from ...support.errors import InvalidInput
+from ....support.checks import Floats
+from ....support.compiling import compiled
+from ....support.errors import InvalidInput
 
 EXACT = pl.Decimal(38, 9)
 _LONG = re.compile(r"-?(?=[\d.]{18})\d{9,}\.\d+")

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from ...model.units import SECONDS_IN, check_time_unit
-from ...support.checks import Floats
-from ...support.errors import InvalidInput
-from ..log import Clock
-from ..options import Options
-from .names import split_unit
+from ....model.units import SECONDS_IN, check_time_unit
+from ....support.checks import Floats
+from ....support.errors import InvalidInput
+from ...log import Clock
+from ...options import Options
+from ..columns.names import split_unit
 from .numbers import Steps, steps_of
 
 _EPOCH_UNITS = ("s", "ms", "µs", "ns")

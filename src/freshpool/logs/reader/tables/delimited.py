@@ -8,13 +8,13 @@ from typing import Any
 
 import polars as pl
 
-from ...support.errors import InvalidInput
-from ..options import Options
-from .content import HEAD_BYTES, Content
+from ....support.errors import InvalidInput
+from ...options import Options
+from ..content import HEAD_BYTES, Content
+from ..sheet import MISSING, Sheet, no_rows, numbered
+from ..times.iso_dates import NotISO, iso_dates, iso_kind
+from ..times.numbers import EXACT, needs_exact_decimals, points_may_group
 from .header import MOST_LINES_ABOVE, filled_width, is_filler, likeliest_header
-from .iso_dates import NotISO, iso_dates, iso_kind
-from .numbers import EXACT, needs_exact_decimals, points_may_group
-from .sheet import MISSING, Sheet, no_rows, numbered
 
 # In order of preference: a comma may be a decimal mark, and a space may be anything.
 _SEPARATORS, _RUNS = ("\t", ";", "|", ",", " "), "runs of spaces"

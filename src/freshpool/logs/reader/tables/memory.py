@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from ...support import checks
-from ...support.errors import InvalidInput
-from .sheet import FrameSheet, Sheet, no_rows, numbered
+from ....support import checks
+from ....support.errors import InvalidInput
+from ..sheet import FrameSheet, Sheet, no_rows, numbered
 
 
 class ColumnSheet(Sheet):

@@ -5,13 +5,13 @@ from collections.abc import Mapping
 
 import polars as pl
 
-from ...model.units import SECONDS_IN
-from ...support import checks
-from ..options import Options
+from ....model.units import SECONDS_IN
+from ....support import checks
+from ...options import Options
+from ..sheet import MISSING
 from . import dates
 from .iso_dates import NotISO, iso_dates, iso_kind
 from .numbers import decimal_mark, parsed_numbers, refuse_unclear_points
-from .sheet import MISSING
 
 _FORMS = {
     "number": r"[-+−]?[\d.,'’ \u00a0\u202f]+([eE][-+]?\d+)?",

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from ...support.errors import InvalidInput
+from ....support.errors import InvalidInput
 
 _MONTHS = {"janfebmaraprmayjunjulaugsepoctnovdec"[3 * n : 3 * n + 3]: n + 1 for n in range(12)}
 _ZONES = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "jst": 9}

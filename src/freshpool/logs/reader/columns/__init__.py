@@ -1,0 +1,1 @@
+"""What the columns are for: their roles, the sources that they name, and conditions on them."""
