@@ -41,7 +41,8 @@ class Log:
 
     Attributes:
         sources: The names of the sources, sorted. "0" if the log has no source column.
-        columns: The column that was used for each of generated, delivered, duration and source.
+        columns: The column that was used for each of generated, delivered, duration, source
+            and started.
         notes: What was guessed or assumed in reading.
         warnings: What looks wrong.
         dropped: How many invalid rows were left out.
@@ -57,6 +58,7 @@ class Log:
     _generated: Floats
     _finished: Floats
     _failed: Flags | None  # rows that finished but were filtered out
+    _started: Floats | None = None
 
     @property
     def origin(self) -> float:
@@ -72,6 +74,11 @@ class Log:
     def delivered(self) -> Floats:
         """Seconds since `origin`; NaN for never."""
         return self._clock.seconds(self._delivered)
+
+    @property
+    def started(self) -> Floats | None:
+        """When service began, in seconds since `origin`; NaN for never. None if no column says."""
+        return None if self._started is None else self._clock.seconds(self._started)
 
     @property
     def source(self) -> Integers:
@@ -93,6 +100,7 @@ class Log:
             _generated=self._generated[rows],
             _finished=self._finished[rows],
             _failed=None if self._failed is None else self._failed[rows],
+            _started=None if self._started is None else self._started[rows],
         )
 
     def _rows_by_source(self) -> Iterator[Integers]:

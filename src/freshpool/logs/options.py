@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 TIME_ROLES = ("generated", "delivered", "duration")
-ROLES = (*TIME_ROLES, "source")
+ROLES = (*TIME_ROLES, "source", "started")
 
 Where = str | Sequence[str] | Mapping[str, Any] | None
 

@@ -23,6 +23,7 @@ def read_log(
     encoding: str | None = None,
     sheet: str | None = None,
     drop_invalid: bool = False,
+    started: Any = None,
 ) -> Log:
     """Read a log with one row for each update. Its `.notes` say what was guessed.
 
@@ -43,11 +44,13 @@ def read_log(
         encoding: Of a text file, in place of the one that is detected or guessed.
         sheet: The name of a workbook's sheet; the first with a table by default.
         drop_invalid: Leave out and count rows that are unreadable, or delivered before generated.
+        started: The column of the times at which service began; `""` for none. It is guessed only
+            beside a generated and a delivered column.
     """
     from .reader.assembly import log_of
     from .reader.opening import open_sheet
 
-    given = zip(ROLES, (generated, delivered, duration, source), strict=True)
+    given = zip(ROLES, (generated, delivered, duration, source, started), strict=True)
     named = {role: value for role, value in given if value is not None}
     if data is None:
         if not named or any(isinstance(value, str) for value in named.values()):

@@ -45,6 +45,9 @@ class LogFlags:
     duration: Annotated[
         str | None, flag("COLUMN", "The time between. Any two of the three will do.")
     ] = None
+    started: Annotated[
+        str | None, flag("COLUMN", "When its service began, after any wait; '' for none.")
+    ] = None
     source_column: Annotated[
         str | None, flag("COLUMN", "What tells sources apart; '' for nothing.")
     ] = None
@@ -107,6 +110,7 @@ class LogFlags:
             "delivered": self.delivered,
             "duration": self.duration,
             "source": self.source_column,
+            "started": self.started,
         }
         named = {role: name for role, name in given.items() if name is not None}
         options = Options(

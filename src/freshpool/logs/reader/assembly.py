@@ -14,6 +14,7 @@ from .columns.names import position, roles_of
 from .opening import parsing
 from .rows import FILLER, SOUND
 from .sheet import Sheet, no_rows
+from .started import out_of_order, started_times
 from .times.cells import tidied, typed
 from .times.clocks import clock_warnings, on_one_clock, with_units
 
@@ -23,7 +24,7 @@ def log_of(sheet: Sheet, options: Options) -> Log:
         raise no_rows()
     roles = roles_of(sheet.names, options.named, sheet.has_header)
     names = {role: sheet.names[n] for role, n in roles.items()}
-    source = roles.pop("source", None)
+    source, start = roles.pop("source", None), roles.get("started")
     conditions = {
         each: position(sheet.names, each.column, "the filter")
         for each in conditions_of(options.where)
@@ -36,6 +37,7 @@ def log_of(sheet: Sheet, options: Options) -> Log:
         if all(column.null_count() == len(column) for column in cells.values()):
             raise no_rows()
         columns, notes = typed(cells, options, sheet.decimal_hint)
+        starts = (columns.pop("started"), cells.pop("started")) if start is not None else None
         timed = with_units(columns, names, options)
         sources, codes = (
             (["0"], np.zeros(len(read[min(read)]), np.uint32))
@@ -49,6 +51,17 @@ def log_of(sheet: Sheet, options: Options) -> Log:
     states = rows.states_by_time(generated, finished, float(clock.tick))
     rows.mark_unread(states, cells, columns, names)
     rows.mark_timeless(states, cells, columns, [""] if source is None else sources, codes)
+    started = None
+    if starts is not None:
+        stamps = next(iter(timed.values()))
+        started = started_times(names["started"], starts[0], options.time_unit, stamps, clock)
+        wrong = out_of_order(generated, started, finished)
+        wrong |= (starts[0].is_null() & starts[1].is_not_null()).to_numpy()
+        if "started" not in options.named and wrong.mean() > 0.5:
+            started = None
+            notes.append(f"Column {names.pop('started')!r} is not when service began: ignored.")
+        else:
+            states[wrong & (states == SOUND)] = rows.MISSTARTED
     failed = ~np.logical_and.reduce(passed) if passed else None
     if failed is not None:
         # What a failed row says of its end need not make sense.
@@ -72,7 +85,7 @@ def log_of(sheet: Sheet, options: Options) -> Log:
     notes = [f"Columns: {', '.join(map(described, names))}.", *notes, *sheet.notes]
     log = Log(
         tuple(name or NO_NAME for name in sources), names, tuple(notes), tuple(warnings),
-        faulty.size, clock, codes, generated, finished, failed,
+        faulty.size, clock, codes, generated, finished, failed, started,
     )  # fmt: skip
     return _only(log, states == SOUND) if states.any() else log
 

@@ -12,7 +12,7 @@ from .sheet import Sheet
 from .tables.header import COMMENT_STARTS
 from .times.clocks import sample_of
 
-SOUND, FILLER, UNREADABLE, UNSTAMPED, BACKWARD, ABSURD, STRAY = range(7)
+SOUND, FILLER, UNREADABLE, UNSTAMPED, BACKWARD, ABSURD, STRAY, MISSTARTED = range(8)
 _LONGEST_DELAY = 3e8  # seconds: about ten years
 _FAULTS = {
     UNREADABLE: "has a time that cannot be read as the rest of its column is",
@@ -20,6 +20,7 @@ _FAULTS = {
     BACKWARD: "is delivered before it is generated",
     ABSURD: "takes over nine years, so its times are in different units or on different clocks",
     STRAY: "lies over nine years from the rest, so it is in another unit or on another clock",
+    MISSTARTED: "does not start between its generation and its delivery (see --started)",
 }
 
 

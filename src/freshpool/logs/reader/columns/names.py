@@ -15,10 +15,11 @@ _PLAIN_NAMES = {
     "finished completed completion sub stop",
     "duration": "duration elapsed delay latency service processing took",
     "source": "source src device sensor camera stream sender",
+    "started": "started start begin began dequeued servicestart processingstart computestart",
 }
-_FILLERS = dict.fromkeys(TIME_ROLES, r"(?:timestamp|datetime|time|stamp|ts|at|t|utc|epoch)*") | {
-    "source": r"(?:id|name)?"
-}
+_FILLERS = dict.fromkeys(
+    (*TIME_ROLES, "started"), r"(?:timestamp|datetime|time|stamp|ts|at|t|utc|epoch)*"
+) | {"source": r"(?:id|name)?"}
 _BARE_TIMES = ("timestamp", "datetime", "time", "ts", "t")
 _JMETER = {"timestamp", "elapsed", "label", "responsecode"}
 _BRACKETED = re.compile(r"(.*?)[(\[（]\s*(?:in |epoch |unix )?(\w+)\s*[)\]）]\s*", re.DOTALL)
@@ -79,7 +80,7 @@ def position(names: Sequence[str], wanted: str, use: str) -> int:
 
 
 def roles_of(names: Sequence[str], named: Mapping[str, str], has_header: bool) -> dict[str, int]:
-    """The position of two of the time columns, and of the source's if there is one."""
+    """The position of two of the time columns, and of the source and the start, if any."""
     chosen = {role: position(names, name, role) for role, name in named.items() if name}
     if len(set(chosen.values())) < len(chosen):
         raise InvalidInput("one column is named for two uses: name a different one for each")
@@ -90,8 +91,14 @@ def roles_of(names: Sequence[str], named: Mapping[str, str], has_header: bool) -
     found["generated"] = found["generated"] or [n for n in free if _stem(free[n]) in _BARE_TIMES]
     if set(map(_stem, names)) >= _JMETER:
         found["duration"] = [n for n in found["duration"] if _stem(names[n]) == "elapsed"]
+    has_end = "delivered" in chosen or (found["delivered"] and "duration" not in chosen)
+    earlier = [n for n in found["generated"] if n not in found["started"]]
+    if has_end and len(found["started"]) == 1 and (earlier or "generated" in chosen):
+        found["generated"] = earlier
+    else:
+        found["started"] = []
     for role in ROLES:
-        is_settled = role != "source" and len(chosen.keys() & TIME_ROLES) >= 2
+        is_settled = role in TIME_ROLES and len(chosen.keys() & TIME_ROLES) >= 2
         options = [n for n in found[role] if _stem(names[n]) == role] or found[role]
         if role in named or is_settled or not options:
             continue

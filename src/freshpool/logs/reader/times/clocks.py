@@ -90,6 +90,11 @@ def _check_one_size(name: str, steps: Steps, typical: float) -> None:
             )
 
 
+def timed_like(other: Timed, name: str, column: pl.Series, given: str | None) -> Timed:
+    own = _timed("started", name, column, given)
+    return own if own.unit else own._replace(unit=other.unit)
+
+
 def with_units(
     columns: Mapping[str, pl.Series], names: Mapping[str, str], options: Options
 ) -> dict[str, Timed]:
@@ -114,6 +119,19 @@ def with_units(
     return timed
 
 
+def ticks_on(clock: Clock, timed: Timed, is_duration: bool = False) -> Floats:
+    """The column's counts are used up."""
+    counts, ratio = timed.steps.counts, timed.tick / clock.tick
+    shift = timed.steps.base - (0 if is_duration else clock.origin / timed.tick)
+    if math.floor(shift):
+        counts += float(math.floor(shift))
+    if ratio != 1:
+        counts *= float(ratio)
+    if shift % 1:
+        counts += float(shift % 1 * ratio)
+    return counts
+
+
 def on_one_clock(timed: Mapping[str, Timed]) -> tuple[Clock, Floats, Floats]:
     """The clock, and when each row was generated and finished. The columns' counts are used up."""
     first, second = timed.values()
@@ -121,17 +139,7 @@ def on_one_clock(timed: Mapping[str, Timed]) -> tuple[Clock, Floats, Floats]:
     known = sample_of(first.steps.counts)
     start = int(known[0]) if len(known) and (first.zone is not None or first.steps.base) else 0
     clock = Clock((first.steps.base + start) * first.tick, tick, first.zone)
-    ticks = {}
-    for role, each in timed.items():
-        counts = each.steps.counts
-        shift = each.steps.base - (0 if role == "duration" else clock.origin / each.tick)
-        if math.floor(shift):
-            counts += float(math.floor(shift))
-        if each.tick != tick:
-            counts *= float(each.tick / tick)
-        if shift % 1:
-            counts += float(shift % 1 * each.tick / tick)
-        ticks[role] = counts
+    ticks = {role: ticks_on(clock, each, role == "duration") for role, each in timed.items()}
     if "duration" not in ticks:
         return clock, ticks["generated"], ticks["delivered"]
     spent = ticks["duration"]

@@ -214,7 +214,7 @@ def test_units_and_clocks(content, options, delay):
         (b"PAR1", "cannot be parsed"),
         (bytes(range(256)), "no table|no rows|columns"),
         ("a,b\n1,2", "'a', 'b'"),
-        ("sent,start,done\n1,1,2", "ambiguous.*'sent', 'start'"),
+        ("sent,created,done\n1,1,2", "ambiguous.*'sent', 'created'"),
         ("sent,done\n0,1\n\n2,0", r"line 4\) is delivered before.*--drop-invalid"),
         ("sent,took\n0,1\n2,-1", "row 2 .* is delivered before"),
         ("sent,took\n0,1\n,1", "row 2 .* does not say when"),
