@@ -88,7 +88,7 @@ def _sources_seen(log: Log, only: str | None, warnings: list[str]) -> Iterator[t
         if only not in (None, name):
             continue
         gaps, durations = (
-            seconds(np.diff(log._generated[rows])),
+            seconds(log._gaps(rows)),
             seconds(delivered[rows] - log._generated[rows]),
         )
         durations = durations[~np.isnan(durations)]

@@ -59,6 +59,7 @@ class Log:
     _finished: Floats
     _failed: Flags | None  # rows that finished but were filtered out
     _started: Floats | None = None
+    _breaks: Floats | None = None  # when each run but the first begins, if there are several
 
     @property
     def origin(self) -> float:
@@ -92,6 +93,26 @@ class Log:
             if self._failed is None
             else np.where(self._failed, np.nan, self._finished)
         )
+
+    @property
+    def _run_numbers(self) -> Integers:
+        """Each row's run. Rows with no time fall in the last."""
+        breaks = np.empty(0) if self._breaks is None else self._breaks
+        return np.searchsorted(breaks, self._generated, "right")
+
+    def _rows_by_run(self) -> list[Integers]:
+        """Empty, unless there are several runs."""
+        if self._breaks is None:
+            return []
+        runs = self._run_numbers
+        return np.split(runs.argsort(kind="stable"), np.bincount(runs).cumsum()[:-1])
+
+    def _gaps(self, rows: Integers) -> Floats:
+        """The ticks between these rows, which are in order; but none from one run to the next."""
+        times = self._generated[rows]
+        if self._breaks is None:
+            return np.diff(times)
+        return np.diff(times)[np.diff(np.searchsorted(self._breaks, times, "right")) == 0]
 
     def _taking(self, rows: Integers | Flags) -> "Log":
         return dataclasses.replace(

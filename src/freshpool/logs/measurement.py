@@ -1,8 +1,10 @@
 """`measure` and its result."""
 
-from collections.abc import Iterator
+import copy
+import dataclasses
+from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -10,12 +12,13 @@ from ..model.distributions.distribution import Distribution
 from ..model.result import Result, Source, source_index
 from ..model.units import Units, counted
 from ..support import checks
-from ..support.checks import Floats
+from ..support.checks import Floats, Integers
 from ..support.errors import InvalidInput
 from ..support.table import MOST_ROWS, Table
 from .log import Log
 from .observed import ObservedAge, ObservedPeakAge
 from .reading import as_log
+from .runs import joined_sending, spliced
 from .sawtooth import Staircase, staircases
 from .silence import Sending, long_cycles, outages, sendings
 
@@ -56,17 +59,34 @@ class Measurement(Result):
 
     _OF_A_SILENCE = "The ages leave that silence out, but a target is judged with it."
     _FOR_AN_AGE = "log for longer"
+    _runs: Sequence[Self] = ()
 
     def __init__(self, log: Log) -> None:
         self.log, self.sources = log, log.sources
-        self._stairs = staircases(log._source, log._generated, log._delivered, len(log.sources))
+        self._runs = [self._run(rows) for rows in log._rows_by_run()]
+        self._stairs: list[Staircase] = (
+            [spliced(own) for own in zip(*(run._stairs for run in self._runs), strict=True)]
+            if self._runs
+            else staircases(log._source, log._generated, log._delivered, len(log.sources))
+        )
         self._laws: list[tuple[Distribution, Distribution]] = [
             (ObservedAge(stairs, log._clock), ObservedPeakAge(stairs, log._clock))
             for stairs in self._stairs
         ]
 
+    def _run(self, rows: Integers) -> Self:
+        """These rows, measured as a log of their own."""
+        run = copy.copy(self)
+        Measurement.__init__(run, dataclasses.replace(self.log._taking(rows), _breaks=None))
+        return run
+
     @cached_property
     def _sendings(self) -> list[Sending]:
+        if runs := self._runs:
+            return [
+                joined_sending([run._sendings[n] for run in runs], [run._stairs[n] for run in runs])
+                for n in range(len(self.sources))
+            ]
         log = self.log
         return sendings(log._source, log._generated, log._delivered, self._stairs, self._due())
 
@@ -87,6 +107,10 @@ class Measurement(Result):
         return found[:MOST_ROWS] + more * (len(found) > MOST_ROWS)
 
     def _silences_of(self, index: int) -> Iterator[str]:
+        for number, run in enumerate(self._runs, 1):
+            yield from (f"Run {number}: {text}" for text in run._silences_of(index))
+        if self._runs:
+            return
         sending, tick, time = self._sendings[index], self.log._clock.tick, Units(seconds=True).time
         whose = f"Source {self.sources[index]!r}" if len(self.sources) > 1 else "The source"
         opening, closing, counts = sending.opening, sending.closing, self.counts(index)
@@ -156,7 +180,7 @@ class Measurement(Result):
 
     def has_age(self, source: Source = None) -> bool:
         """Whether the source has the two fresh deliveries that an age needs."""
-        return self.counts(source).fresh > 1
+        return len(self._stairs[source_index(self.sources, source)].delivered) > 1
 
     def _aged(self, source: Source) -> int:
         index = source_index(self.sources, source)
@@ -164,6 +188,7 @@ class Measurement(Result):
             whose = f"source {self.sources[index]!r}" if len(self.sources) > 1 else "the log"
             raise InvalidInput(
                 f"{_TOO_FEW}, and {whose} has {self.counts(index).fresh}: {self._FOR_AN_AGE}"
+                + ", or give a longer --split-at, as both must be in one run" * bool(self._runs)
             )
         return index
 
@@ -183,7 +208,7 @@ class Measurement(Result):
     def counts(self, source: Source = None) -> Counts:
         """The numbers of fresh, obsolete and undelivered updates."""
         stairs = self._stairs[source_index(self.sources, source)]
-        return Counts(len(stairs.generated), stairs.obsolete, stairs.undelivered)
+        return Counts(len(stairs.generated) + stairs.joints, stairs.obsolete, stairs.undelivered)
 
     def _cycles(self, source: Source) -> tuple[Floats, Floats, Floats]:
         """In seconds: the times of fresh deliveries, and the age after each and before the next."""
@@ -194,6 +219,10 @@ class Measurement(Result):
     def episodes(self, deadline: float, source: Source = None, *, most: int = 5) -> list[Episode]:
         """The longest stretches with the age over `deadline`, longest first."""
         deadline, most = checks.non_negative("deadline", deadline), checks.whole("most", most)
+        if self._runs:
+            aged = [run for run in self._runs if run.has_age(self._aged(source))]
+            found = [each for run in aged for each in run.episodes(deadline, source, most=most)]
+            return sorted(found, key=lambda episode: -episode.duration)[:most]
         times, lows, highs = self._cycles(source)
         stale = np.flatnonzero(highs > deadline)
         if not stale.size:

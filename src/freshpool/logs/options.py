@@ -23,3 +23,5 @@ class Options:
     encoding: str | None = None
     sheet: str | None = None
     drop_invalid: bool = False
+    only: Where = None
+    split_at: Any = None

@@ -24,6 +24,8 @@ def read_log(
     sheet: str | None = None,
     drop_invalid: bool = False,
     started: Any = None,
+    only: Where = None,
+    split_at: Any = None,
 ) -> Log:
     """Read a log with one row for each update. Its `.notes` say what was guessed.
 
@@ -37,15 +39,18 @@ def read_log(
         duration: The column of the time between.
         source: The column that tells sources apart; `""` to treat all rows as one source.
         where: Conditions such as `"success=true"`. Rows that fail one count as undelivered.
-        time_unit: Of plain numbers in the time columns, such as `"ms"`.
+        time_unit: Of plain numbers in the time columns, such as `"ms"` or `"100ns"`.
         duration_unit: Likewise, in the duration column.
         day_first: Whether 01/02/2024 is the first of February.
         decimal: `"."` or `","`, where the numbers do not show it.
         encoding: Of a text file, in place of the one that is detected or guessed.
         sheet: The name of a workbook's sheet; the first with a table by default.
-        drop_invalid: Leave out and count rows that are unreadable, or delivered before generated.
+        drop_invalid: Leave out and count rows that are unreadable, ragged or out of order.
         started: The column of the times at which service began; `""` for none. It is guessed only
             beside a generated and a delivered column.
+        only: Conditions like those of `where`. Rows that fail one are left out altogether.
+        split_at: A time, in seconds or such as `"1h"`. A longer pause in sending is the gap between
+            two runs, and is left out of ages, fits and replays.
     """
     from .reader.assembly import log_of
     from .reader.opening import open_sheet
@@ -60,8 +65,9 @@ def read_log(
         if not isinstance(name, str):
             raise InvalidInput(f"{role} must be the name of a column, not {checks.shown(name)}")
     options = Options(
-        named, where, time_unit, duration_unit, day_first, decimal, encoding, sheet, drop_invalid
-    )
+        named, where, time_unit, duration_unit, day_first, decimal, encoding, sheet, drop_invalid,
+        only, split_at,
+    )  # fmt: skip
     return log_of(open_sheet(data, options), options)
 
 

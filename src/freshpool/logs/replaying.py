@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -13,12 +13,13 @@ from ..simulation.servers import Servers, require_simulated
 from ..simulation.simulate import seed_from
 from ..simulation.state import BLOCKED, PREEMPTED, Arrivals, Ledger
 from ..support import checks
-from ..support.checks import Floats
+from ..support.checks import Floats, Integers
 from ..support.errors import InvalidInput
 from .log import Log
 from .measurement import Measurement, measure
 from .observed import ObservedAge, peaks_with
 from .reading import as_log
+from .runs import arrival_times, spliced
 from .sawtooth import Staircase
 
 RULES = (
@@ -57,7 +58,7 @@ class Replay(Measurement):
         ledger = Ledger.of(len(log))
         ranks = np.array([rules.sources.index(name) for name in log.sources], dtype=np.uint32)
         in_ticks = rules.replace(max_wait=rules.max_wait / float(log._clock.tick))
-        servers, times = Servers(in_ticks), log._generated - log._generated[0]
+        servers, times = Servers(in_ticks), arrival_times(log, min(rules.parallelism, 1))
         services = log._finished - log._generated
         servers.run(Arrivals(times, ranks[log._source], services, traffic.picks), 0, ledger)
         servers.drain(ledger)
@@ -68,9 +69,16 @@ class Replay(Measurement):
         finished = np.where(np.isnan(ledger.delivered), np.nan, log._finished)
         if rules.has_queue or rules.parallelism < rules.servers:
             finished += ledger.delivered - (times + services)
+        self._unhindered = log._finished if log._breaks is not None else np.empty(0)
         super().__init__(dataclasses.replace(log, _finished=finished))
         for index in filter(self.has_age, range(count)):
             self._count_silences(index)
+
+    def _run(self, rows: Integers) -> Self:
+        run = super()._run(rows)
+        run._soonest = np.full(len(self.sources), np.inf)
+        np.minimum.at(run._soonest, run.log._source, self._unhindered[rows])
+        return run
 
     def _due(self) -> Floats:
         return self._soonest
@@ -79,6 +87,8 @@ class Replay(Measurement):
         return bool(self._soonest[index] < self._stairs[index].delivered[0])
 
     def _window(self, index: int) -> Staircase:
+        if self._runs:
+            return spliced([run._window(index) for run in self._runs if run.has_age(index)])
         stairs, (first, last, *_) = self._stairs[index], self._sendings[index]
         late, cut = self._is_late(index), bool(last > stairs.delivered[-1])
         if not (late or cut):
@@ -103,9 +113,10 @@ class Replay(Measurement):
     def mean_cycle(self, source: Source = None) -> float:
         """The time that the ages cover, over the fresh deliveries after its start."""
         index = self._aged(source)
-        times, cycles = self._window(index).delivered, self.counts(index).fresh - 1
+        times, cycles = self._window(index).delivered, len(self._stairs[index].delivered) - 1
+        late = sum(run._is_late(index) for run in self._runs or [self] if run.has_age(index))
         return float(self.log._clock.seconds(times[-1] - times[0])) / (
-            cycles + self._is_late(index)
+            cycles + late
         )
 
     def fates(self, source: Source = None) -> Fates:

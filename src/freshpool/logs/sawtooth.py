@@ -16,12 +16,16 @@ _STEPS_A_ROW = 12
 
 
 class Staircase(NamedTuple):
-    """One source's fresh deliveries, in ticks, and how many others it had."""
+    """One source's fresh deliveries, in ticks, and how many others it had.
+
+    Where runs were spliced, each of the `joints` is a step that stands for two fresh deliveries.
+    """
 
     generated: Floats
     delivered: Floats
     obsolete: int
     undelivered: int
+    joints: int = 0
 
 
 def staircases(

@@ -55,10 +55,12 @@ class Sending(NamedTuple):
     last: float
     opening: Silence | None = None
     closing: Silence | None = None
+    of_runs: tuple[Silence, ...] = ()
+    """If there are several runs, the silences at the ends of each."""
 
     @property
     def silences(self) -> list[Silence]:
-        return [each for each in (self.opening, self.closing) if each]
+        return [each for each in (self.opening, self.closing, *self.of_runs) if each]
 
     @property
     def is_starved(self) -> bool:

@@ -61,7 +61,13 @@ class LogFlags:
         list[str] | None,
         flag("COLUMN=VALUE", "Other rows count as undelivered. Also != < >. Repeatable."),
     ] = None
-    time_unit: Annotated[str | None, flag("UNIT", "Of plain numbers in the time columns.")] = None
+    only: Annotated[
+        list[str] | None, flag("COLUMN=VALUE", "Like --where, but other rows are left out.")
+    ] = None
+    split_at: Annotated[
+        str | None, flag("TIME", "A longer pause in sending is the gap between two runs.")
+    ] = None
+    time_unit: Annotated[str | None, flag("UNIT", "Of plain numbers in the time columns: ms, 100ns…")] = None
     duration_unit: Annotated[str | None, flag("UNIT", "Likewise, in the duration column.")] = None
     day_first: Annotated[
         bool | None,
@@ -115,7 +121,7 @@ class LogFlags:
         named = {role: name for role, name in given.items() if name is not None}
         options = Options(
             named, self.where, self.time_unit, self.duration_unit, self.day_first, self.decimal,
-            self.encoding, self.sheet, self.drop_invalid,
+            self.encoding, self.sheet, self.drop_invalid, self.only, self.split_at,
         )  # fmt: skip
         sheet, only = open_sheet(self.log, options), list(self.source or [])
         for name in only:
