@@ -1,0 +1,1 @@
+"""The files that known tools write, with a module for each tool."""

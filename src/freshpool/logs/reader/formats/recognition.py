@@ -1,0 +1,44 @@
+"""Offers a file to each known format in turn. Each looks at the file's head, or a table's names."""
+
+import re
+from collections.abc import Callable, Sequence
+
+from ....support import checks
+from ....support.errors import InvalidInput
+from ...options import Options
+from ..content import Content
+from ..sheet import Sheet
+from . import chrome, gatling, jaeger, jmeter, k6, otlp, ros, triton, vegeta, zipkin
+
+_Reader = Callable[[Content, Options], Sheet | None]
+_JSON: Sequence[_Reader] = (otlp.read, jaeger.read, chrome.read, triton.read, k6.read, zipkin.read)
+_OTHER_TEXT: Sequence[_Reader] = (jmeter.read, gatling.read, vegeta.read)
+_MISSHAPEN = (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError)
+
+
+def known_binary(content: Content) -> Sheet | None:
+    gatling.refuse_binary(content.head)
+    vegeta.refuse_binary(content.head)
+    return ros.read(content)
+
+
+def known_text(content: Content, options: Options) -> Sheet | None:
+    for read in _JSON if re.match(rb"\s*[\[{]", content.head) else _OTHER_TEXT:
+        try:
+            if sheet := read(content, options):
+                return sheet
+        except InvalidInput:
+            raise
+        except _MISSHAPEN as error:
+            raise InvalidInput(
+                f"the log looks like the {read.__module__.rpartition('.')[2]} format, but a record "
+                f"lacks a field or has the wrong kind of value ({checks.shown(error)}): export it "
+                "again"
+            ) from None
+    return None
+
+
+def known_table(table: Sheet, options: Options) -> Sheet:
+    """The table itself, if its names are those of no format."""
+    sheets = (module.read_table(table, options) for module in (jmeter, k6, vegeta))
+    return next(filter(None, sheets), table)

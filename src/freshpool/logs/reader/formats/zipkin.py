@@ -1,0 +1,40 @@
+"""Zipkin's JSON: a list of spans, or a list of such lists. Times are in microseconds."""
+
+import re
+
+from ...options import Options
+from ..content import Content
+from ..sheet import Sheet
+from .records import Documents, Record, flat, found
+from .spans import names_other_times, source_unless_timed, span_sheet
+
+# Other logs carry a trace's id too, but not a span's own id beside a stamp of 16 digits.
+_SIGNS = (
+    rb'"traceId"\s*:\s*"',
+    rb'"id"\s*:\s*"',
+    rb'"timestamp"\s*:\s*\d{16}\b',
+    rb'"duration"\s*:\s*\d',
+)
+
+
+def read(content: Content, options: Options) -> Sheet | None:
+    is_zipkin = all(re.search(sign, content.head) for sign in _SIGNS)
+    if not is_zipkin or names_other_times(options, "timestamp", "duration"):
+        return None
+    documents = Documents(content.whole(), options.drop_invalid)
+    spans = list(found(documents.values(), "traceId"))
+    timed = [_span(span) for span in spans if span.get("timestamp")]
+    if spans and not timed:
+        return None
+    if untimed := len(spans) - len(timed):
+        documents.warnings.append(f"{untimed:,} span(s) with no timestamp were left out.")
+    roles = {"generated": "timestamp", "duration": "duration", **source_unless_timed(options)}
+    return span_sheet("a Zipkin trace", timed, roles, "µs", documents.warnings)
+
+
+def _span(span: Record) -> Record:
+    fields = flat(span)
+    # Version 1 has its tags in a list.
+    tags = [each.get("key") for each in span.get("binaryAnnotations") or ()]
+    failed = "tags.error" in fields or "error" in tags
+    return {"service": fields.get("localEndpoint.serviceName"), "success": not failed} | fields
