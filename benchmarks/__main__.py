@@ -3,7 +3,7 @@
 import importlib
 import sys
 
-NAMES = ("curves", "scaling", "families", "simulation", "allocation", "logs", "startup")
+NAMES = ("curves", "scaling", "families", "simulation", "allocation", "logs", "bags", "startup")
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or NAMES:

@@ -1,7 +1,7 @@
 """How a log is to be read."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 TIME_ROLES = ("generated", "delivered", "duration")
@@ -23,3 +23,5 @@ class Options:
     encoding: str | None = None
     sheet: str | None = None
     drop_invalid: bool = False
+    units: Mapping[str, str] = field(default_factory=dict, kw_only=True)
+    """By column, where a known format fixes them."""

@@ -119,7 +119,8 @@ class LogFlags:
         )  # fmt: skip
         sheet, only = open_sheet(self.log, options), list(self.source or [])
         for name in only:
-            if "source" not in named and matches(sheet.names, name) and not name.isdigit():
+            is_column = matches(sheet.names, name) and not name.isdigit()
+            if "source" not in named and is_column and not sheet.has_source(name):
                 only.remove(name)
                 return log_of(sheet, replace(options, named=named | {"source": name})), only
         return log_of(sheet, options), only

@@ -22,6 +22,7 @@ from .times.clocks import clock_warnings, on_one_clock, with_units
 def log_of(sheet: Sheet, options: Options) -> Log:
     if not sheet.names:
         raise no_rows()
+    options = sheet.completed(options)
     roles = roles_of(sheet.names, options.named, sheet.has_header)
     names = {role: sheet.names[n] for role, n in roles.items()}
     source, start = roles.pop("source", None), roles.get("started")
@@ -47,14 +48,15 @@ def log_of(sheet: Sheet, options: Options) -> Log:
         passed = [condition.holds(read[n]) for condition, n in conditions.items()]
 
     clock, generated, finished = on_one_clock(timed)
-    warnings = clock_warnings(timed, clock, generated, finished)
+    warnings = [*sheet.warnings, *clock_warnings(timed, clock, generated, finished)]
     states = rows.states_by_time(generated, finished, float(clock.tick))
     rows.mark_unread(states, cells, columns, names)
     rows.mark_timeless(states, cells, columns, [""] if source is None else sources, codes)
     started = None
     if starts is not None:
         stamps = next(iter(timed.values()))
-        started = started_times(names["started"], starts[0], options.time_unit, stamps, clock)
+        unit = options.time_unit or options.units.get(names["started"])
+        started = started_times(names["started"], starts[0], unit, stamps, clock)
         wrong = out_of_order(generated, started, finished)
         wrong |= (starts[0].is_null() & starts[1].is_not_null()).to_numpy()
         if "started" not in options.named and wrong.mean() > 0.5:

@@ -9,7 +9,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from ...support.encodings import FALLBACK, code_page_of, encoding_of
 from ...support.errors import InvalidInput
@@ -40,8 +40,11 @@ class Content:
 
     def _set(self, data: Path | bytes) -> None:
         self.data = data
-        with data.open("rb") if isinstance(data, Path) else io.BytesIO(data) as file:
+        with self.open() as file:
             self.head = file.read(HEAD_BYTES)
+
+    def open(self) -> BinaryIO:
+        return self.data.open("rb") if isinstance(self.data, Path) else io.BytesIO(self.data)
 
     def whole(self) -> bytes:
         return self.data.read_bytes() if isinstance(self.data, Path) else self.data

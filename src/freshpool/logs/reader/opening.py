@@ -12,6 +12,7 @@ from ...support import checks
 from ...support.errors import InvalidInput
 from ..options import Options
 from .content import Content
+from .formats.recognition import known_binary, known_folder, known_table, known_text
 from .sheet import FrameSheet, Sheet, no_rows, numbered
 from .tables.delimited import DelimitedSheet
 from .tables.header import MOST_LINES_ABOVE, likeliest_header
@@ -33,8 +34,10 @@ def parsing() -> Iterator[None]:
 def open_sheet(data: Any, options: Options) -> Sheet:
     with parsing():
         if isinstance(data, str | bytes | os.PathLike) or hasattr(data, "read"):
-            return _file_sheet(Content(data), options)
-        return sheet_in_memory(data)
+            sheet = known_folder(data) or _file_sheet(Content(data), options)
+        else:
+            sheet = sheet_in_memory(data)
+        return known_table(sheet, options)
 
 
 def _file_sheet(content: Content, options: Options) -> Sheet:
@@ -45,9 +48,13 @@ def _file_sheet(content: Content, options: Options) -> Sheet:
         return FrameSheet(pl.read_ipc(content.whole()).lazy())
     if content.head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return _workbook_sheet(content.whole(), options.sheet, wanted)
+    if known := known_binary(content):
+        return known
     content.decode(options.encoding, wanted)
     if not content.head.strip(b" \t\r\n\0"):
         raise InvalidInput("the log is empty: it needs a header, and a row for each update")
+    if known := known_text(content, options):
+        return known
     if re.match(rb"\s*\[\s*[{\]]", content.head):
         return FrameSheet(pl.read_json(content.whole(), infer_schema_length=None).lazy())
     if first := re.match(rb'((?:[^{\n]*\n){0,20}?)\s*\{\s*"', content.head):

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import polars as pl
 
 from ...support.errors import InvalidInput
+from ..options import Options
 
 MISSING = (
     "",
@@ -46,6 +47,15 @@ class Sheet(ABC):
     """The mark that 1,234 is taken to have, if the file's kind suggests one."""
 
     notes: Sequence[str] = ()
+    warnings: Sequence[str] = ()
+
+    def completed(self, options: Options) -> Options:
+        """With the roles and units that the sheet's format fixes, where no flag overrides them."""
+        return options
+
+    def has_source(self, name: str) -> bool:
+        """Whether the sheet's format gives it a source of this name."""
+        return False
 
     @abstractmethod
     def read(self, times: Sequence[int], labels: Sequence[int]) -> dict[int, pl.Series]:

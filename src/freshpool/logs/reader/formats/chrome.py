@@ -12,7 +12,6 @@ from typing import Any
 from ....support.errors import InvalidInput
 from ...options import Options
 from ..content import Content
-from ..sheet import Sheet
 from .known import Format, KnownSheet
 from .records import Documents, Record, RecordSheet, flat, found
 from .spans import SAMPLED, names_other_times, no_spans, source_unless_timed
@@ -25,7 +24,7 @@ _BEGINS, _ENDS = ("B", "b", "S"), ("E", "e", "F")
 _MOST_OPEN_SEARCHED = 1000
 
 
-def read(content: Content, options: Options) -> Sheet | None:
+def read(content: Content, options: Options) -> KnownSheet | None:
     head = content.head
     is_sure = re.search(_EVENTS, head) or (
         re.search(_PHASE, head) and re.search(rb'"[pt]id"\s*:|"dur"\s*:|"ph"\s*:\s*"[EeF]"', head)
@@ -48,7 +47,15 @@ def read(content: Content, options: Options) -> Sheet | None:
     warnings = documents.warnings
     if not is_sure:
         warnings.append("No event has a phase (ph). If the times are not µs, give --time-unit.")
-    known = Format(_NAME, roles, {"ts": "µs", "dur": "µs"}, [*notes, SAMPLED], warnings)
+    known = Format(
+        _NAME,
+        roles,
+        {"ts": "µs", "dur": "µs"},
+        [*notes, SAMPLED],
+        warnings,
+        rows="spans",
+        kinds="name",
+    )
     return KnownSheet(known, RecordSheet(spans, ["ts", "dur"], "span"))
 
 

@@ -15,7 +15,7 @@ import polars as pl
 from ....support.errors import InvalidInput
 from ...options import Options
 from ..content import Content
-from ..sheet import FrameSheet, Sheet
+from ..sheet import FrameSheet
 from .known import Format, KnownSheet, names_by_number
 
 _SIGN = re.compile(
@@ -40,7 +40,7 @@ def refuse_binary(head: bytes) -> None:
         )
 
 
-def read(content: Content, options: Options) -> Sheet | None:
+def read(content: Content, options: Options) -> KnownSheet | None:
     # Assertions, which have no sign of their own, come first.
     first = next((line for line in content.head.split(b"\n") if b"ASSERTION" not in line), b"")
     if not _SIGN.match(first) or names_by_number(options):
@@ -60,5 +60,6 @@ def read(content: Content, options: Options) -> Sheet | None:
         {"start": "ms", "end": "ms"},
         warnings=warnings,
         success=["status=OK"],
+        kinds="name",
     )
     return KnownSheet(known, FrameSheet(whole.lazy()))

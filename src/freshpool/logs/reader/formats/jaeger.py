@@ -4,14 +4,14 @@ import re
 
 from ...options import Options
 from ..content import Content
-from ..sheet import Sheet
+from .known import KnownSheet
 from .records import Documents, Record, flat, found
 from .spans import span_sheet
 
 _SIGNS = (rb'"spans"\s*:\s*\[', rb'"operationName"\s*:', rb'"startTime"\s*:\s*\d')
 
 
-def read(content: Content, options: Options) -> Sheet | None:
+def read(content: Content, options: Options) -> KnownSheet | None:
     if not all(re.search(sign, content.head) for sign in _SIGNS):
         return None
     documents = Documents(content.whole(), options.drop_invalid)

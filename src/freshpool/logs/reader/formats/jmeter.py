@@ -41,9 +41,10 @@ _XML = re.compile(rb"\s*<[^\0]{0,2000}?(?<=<)testResults\b|\s*<testResults\b")
 # Saved responses may hold characters that XML 1.0 forbids.
 _CONTROL = re.compile(r"&#(x[01]?[0-9a-fA-F]|[12]?\d|3[01]);|[\0-\x08\x0b\x0c\x0e-\x1f]")
 _BLOCK_BYTES = 2**20
+_START = "If JMeter ran with sampleresult.timestamp.start=false, give --delivered timeStamp."
 
 
-def read(content: Content, options: Options) -> Sheet | None:
+def read(content: Content, options: Options) -> KnownSheet | None:
     """The forms that have no header to go by."""
     if _XML.match(content.head):
         return _xml_sheet(content)
@@ -55,21 +56,22 @@ def read(content: Content, options: Options) -> Sheet | None:
     return None
 
 
-def read_table(table: Sheet, options: Options) -> Sheet | None:
+def read_table(table: Sheet, options: Options) -> KnownSheet | None:
     names = set(table.names)
     if names >= {"timeStamp", "elapsed"} and names & {"responseCode", "threadName", "label"}:
         return _sheet(table)
     return None
 
 
-def _sheet(table: Sheet, notes: Sequence[str] = (), warnings: Sequence[str] = ()) -> Sheet:
+def _sheet(table: Sheet, notes: Sequence[str] = (), warnings: Sequence[str] = ()) -> KnownSheet:
     known = Format(
         "JMeter results",
         {"generated": "timeStamp", "duration": "elapsed"},
         dict.fromkeys(("elapsed", "Latency", "Connect"), "ms"),
-        notes,
+        [_START, *notes],
         warnings,
         success=["success=true"] if "success" in table.names else [],
+        kinds="label",
         check=_doubts,
         checked=["threadName"] if "threadName" in table.names else [],
     )
@@ -80,7 +82,10 @@ def _doubts(first: Columns, roles: Mapping[str, str]) -> list[str]:
     if "timeStamp" not in roles.values():
         return []
     remedy = "set jmeter.save.saveservice.timestamp_format=ms"
-    doubts = whole_seconds(first["timeStamp"], remedy)
+    stamps = first["timeStamp"]
+    # A few stamps may fall on whole seconds by design.
+    is_telling = len(stamps) >= 10 or stamps.is_duplicated().any()
+    doubts = whole_seconds(stamps, remedy) if is_telling else []
     is_usual = roles == {"generated": "timeStamp", "duration": "elapsed"}
     if is_usual and not doubts and "threadName" in first and _stamps_are_ends(first):
         doubts.append(
@@ -134,7 +139,7 @@ def _refuse_doctype(*_: object) -> None:
     raise InvalidInput("the XML has a DOCTYPE, which JMeter does not write: remove it")
 
 
-def _xml_sheet(content: Content) -> Sheet:
+def _xml_sheet(content: Content) -> KnownSheet:
     samples, parser, warnings = _Samples(), expat.ParserCreate(), []
     parser.StartElementHandler, parser.EndElementHandler = samples.open, samples.close
     parser.StartDoctypeDeclHandler = _refuse_doctype

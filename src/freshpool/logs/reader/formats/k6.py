@@ -22,7 +22,7 @@ _METRIC = re.compile(rb'"metric"\s*:\s*"([^"]*)"')
 _FINER = "run k6 with K6_CSV_TIME_FORMAT=unix_micro, or with --out json"
 
 
-def read(content: Content, options: Options) -> Sheet | None:
+def read(content: Content, options: Options) -> KnownSheet | None:
     if not all(re.search(sign, content.head.lstrip().partition(b"\n")[0]) for sign in _SIGNS):
         return None
     wanted = _wanted("metric", options)
@@ -44,11 +44,12 @@ def read(content: Content, options: Options) -> Sheet | None:
         [_note(metric, "metric")],
         warnings,
         _success(metric, table.names, "data.tags."),
+        kinds="data.tags.name",
     )
     return KnownSheet(known, table)
 
 
-def read_table(table: Sheet, options: Options) -> Sheet | None:
+def read_table(table: Sheet, options: Options) -> KnownSheet | None:
     if table.names[:3] != ["metric_name", "timestamp", "metric_value"]:
         return None
     wanted, present = _wanted("metric_name", options), coded(table.read([], [0])[0])[0]
@@ -61,6 +62,7 @@ def read_table(table: Sheet, options: Options) -> Sheet | None:
         {"metric_value": "ms"},
         [_note(metric, "metric_name")],
         success=_success(metric, table.names, ""),
+        kinds="name",
         only=f"metric_name={metric}",
         check=_doubts,
     )

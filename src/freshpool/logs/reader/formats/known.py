@@ -7,9 +7,9 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 import polars as pl
 
-from ....support.checks import Flags
-from ...options import TIME_ROLES, Options
-from ..columns.labels import conditions_of
+from ....support.checks import Flags, Integers
+from ...options import TIME_ROLES, Options, Where
+from ..columns.labels import coded, conditions_of
 from ..columns.names import matches, position
 from ..sheet import Sheet
 from ..times.cells import tidied, typed
@@ -30,6 +30,8 @@ class Format:
     success: Sequence[str] = ()
     """Conditions that a row meets unless it failed."""
     rows: str = "requests"
+    kinds: str | None = None
+    """The column that could tell sources apart, where by default none does."""
     only: str | None = None
     """The condition for a row to be an update at all."""
     check: Callable[[Columns, Mapping[str, str]], list[str]] | None = None
@@ -42,7 +44,14 @@ class KnownSheet(Sheet):
     def __init__(self, format: Format, table: Sheet) -> None:
         self._format, self._table = format, table
         self.names, self.decimal_hint = table.names, table.decimal_hint
-        self._options, self._kept = Options({}), None
+        self._options = Options({})
+        self._kept: Integers | None = None
+        self._file_notes: Sequence[str] = ()
+
+    def noting(self, notes: Sequence[str]) -> "KnownSheet":
+        """With the notes on how the file was decoded."""
+        self._file_notes = notes
+        return self
 
     def completed(self, options: Options) -> Options:
         units = self._format.units
@@ -51,6 +60,12 @@ class KnownSheet(Sheet):
             units = dict.fromkeys(units, options.time_unit)  # The format has one unit for all.
         self._options = dataclasses.replace(options, named=self._roles(options.named), units=units)
         return self._options
+
+    def has_source(self, name: str) -> bool:
+        if "source" not in self._format.roles:
+            return False
+        n = self._position(self._format.roles["source"])
+        return name in coded(self._table.read([], [n])[n])[0]
 
     def _roles(self, named: Mapping[str, str]) -> dict[str, str]:
         roles = dict(named)
@@ -72,7 +87,10 @@ class KnownSheet(Sheet):
             kept = self._passing(read, known.only)
             self._kept = np.flatnonzero(kept)
             read = {n: column.filter(kept) for n, column in read.items()}
-        self.notes = [f"Recognised as {known.name}.", *known.notes, *self._table.notes]
+        notes = [f"Recognised as {known.name}.", *known.notes]
+        if known.kinds in self.names and "source" not in self._options.named:
+            notes.append(f"To tell the {known.rows} apart, give --source {known.kinds}.")
+        self.notes = list(dict.fromkeys([*notes, *self._table.notes, *self._file_notes]))
         self.warnings = [*known.warnings, *self._table.warnings, *self._checked(read)]
         if known.success:
             self._count_failures(read)
@@ -84,11 +102,10 @@ class KnownSheet(Sheet):
     def _position(self, name: str) -> int:
         return position(self.names, name, "the filter")
 
-    def _passing(self, read: Mapping[int, pl.Series], *wheres: object) -> Flags:
+    def _passing(self, read: Mapping[int, pl.Series], where: Where) -> Flags:
         passing = np.ones(len(read[min(read)]), bool)
-        for where in wheres:
-            for condition in conditions_of(where) if passing.size else ():  # type: ignore[arg-type]
-                passing &= condition.holds(read[self._position(condition.column)])
+        for condition in conditions_of(where) if passing.size else ():
+            passing &= condition.holds(read[self._position(condition.column)])
         return passing
 
     def _checked(self, read: Mapping[int, pl.Series]) -> list[str]:
@@ -122,7 +139,7 @@ def whole_seconds(stamps: pl.Series, remedy: str) -> list[str]:
     """A warning, if these dates or epoch times have no fractions of a second."""
     stamps = stamps.drop_nulls()
     if stamps.dtype == pl.Datetime:
-        is_whole = (stamps.dt.nanosecond() == 0).all() and stamps.n_unique() < len(stamps)
+        is_whole = (stamps.dt.nanosecond() == 0).all()
     else:
         is_whole = stamps.dtype.is_integer() and stamps.is_between(6e8, 5e9).all()
     if stamps.is_empty() or not is_whole:

@@ -6,7 +6,7 @@ from typing import Any
 
 from ...options import Options
 from ..content import Content
-from ..sheet import Sheet
+from .known import KnownSheet
 from .records import Documents, Record, flat, found
 from .spans import span_sheet
 
@@ -17,7 +17,7 @@ _ERROR = (2, "STATUS_CODE_ERROR")
 _START, _END = "startTimeUnixNano", "endTimeUnixNano"
 
 
-def read(content: Content, options: Options) -> Sheet | None:
+def read(content: Content, options: Options) -> KnownSheet | None:
     if not _SIGN.search(content.head):
         return None
     documents = Documents(content.whole(), options.drop_invalid)

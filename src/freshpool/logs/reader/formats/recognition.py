@@ -1,7 +1,9 @@
 """Offers a file to each known format in turn. Each looks at the file's head, or a table's names."""
 
+import os
 import re
 from collections.abc import Callable, Sequence
+from pathlib import Path
 
 from ....support import checks
 from ....support.errors import InvalidInput
@@ -9,11 +11,19 @@ from ...options import Options
 from ..content import Content
 from ..sheet import Sheet
 from . import chrome, gatling, jaeger, jmeter, k6, otlp, ros, triton, vegeta, zipkin
+from .known import KnownSheet
 
-_Reader = Callable[[Content, Options], Sheet | None]
+_Reader = Callable[[Content, Options], KnownSheet | None]
 _JSON: Sequence[_Reader] = (otlp.read, jaeger.read, chrome.read, triton.read, k6.read, zipkin.read)
 _OTHER_TEXT: Sequence[_Reader] = (jmeter.read, gatling.read, vegeta.read)
 _MISSHAPEN = (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError)
+
+
+def known_folder(origin: object) -> Sheet | None:
+    if isinstance(origin, str | os.PathLike) and origin not in ("", "-"):
+        path = os.path.expanduser(origin)
+        return ros.read_folder(Path(path).resolve()) if os.path.isdir(path) else None
+    return None
 
 
 def known_binary(content: Content) -> Sheet | None:
@@ -26,7 +36,7 @@ def known_text(content: Content, options: Options) -> Sheet | None:
     for read in _JSON if re.match(rb"\s*[\[{]", content.head) else _OTHER_TEXT:
         try:
             if sheet := read(content, options):
-                return sheet
+                return sheet.noting(content.notes)
         except InvalidInput:
             raise
         except _MISSHAPEN as error:
@@ -40,5 +50,7 @@ def known_text(content: Content, options: Options) -> Sheet | None:
 
 def known_table(table: Sheet, options: Options) -> Sheet:
     """The table itself, if its names are those of no format."""
+    if isinstance(table, KnownSheet):
+        return table
     sheets = (module.read_table(table, options) for module in (jmeter, k6, vegeta))
     return next(filter(None, sheets), table)

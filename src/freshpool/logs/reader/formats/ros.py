@@ -167,7 +167,7 @@ def _unfit(topic: _Topic, stamps: Any, delays: Any, usable: Flags) -> str | None
             return "a type that the bag does not define, and no header at the start"
         return "messages that cannot be decoded (if they are compressed, name the bag's folder)"
     if not is_set.any():
-        return "no stamp"
+        return "stamps of zero, so unset or on another clock" if len(stamps) else "no stamp"
     # A backlog starts small, whereas another clock is off from the first message on.
     if abs(delays[is_set]).min() > _OTHER_CLOCK:
         return "stamps on another clock, or always over a minute old"

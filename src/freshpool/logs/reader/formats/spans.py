@@ -38,7 +38,9 @@ def span_sheet(
         raise no_spans(name, warnings)
     units = {column: unit for role, column in roles.items() if role != "source"}
     notes = _shared_names(spans, roles["source"]) if "source" in roles else []
-    known = Format(name, roles, units, notes, [*warnings, SAMPLED], ["success=true"], "spans")
+    known = Format(
+        name, roles, units, notes, [*warnings, SAMPLED], ["success=true"], "spans", "name"
+    )
     return KnownSheet(known, RecordSheet(spans, list(roles.values()), "span"))
 
 

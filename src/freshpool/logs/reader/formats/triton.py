@@ -8,7 +8,6 @@ from collections.abc import Iterable
 
 from ...options import Options
 from ..content import Content
-from ..sheet import Sheet
 from .known import Format, KnownSheet
 from .records import Documents, Record, RecordSheet, flat, found
 from .spans import no_spans
@@ -21,7 +20,7 @@ _SAMPLED = (
 )
 
 
-def read(content: Content, options: Options) -> Sheet | None:
+def read(content: Content, options: Options) -> KnownSheet | None:
     if not all(re.search(sign, content.head) for sign in _SIGNS):
         return None
     documents = Documents(content.whole(), options.drop_invalid)

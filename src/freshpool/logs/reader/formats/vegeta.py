@@ -29,7 +29,7 @@ def refuse_binary(head: bytes) -> None:
         )
 
 
-def read(content: Content, options: Options) -> Sheet | None:
+def read(content: Content, options: Options) -> KnownSheet | None:
     if not _ROW.match(content.head) or names_by_number(options):
         return None
     frame = pl.scan_csv(
@@ -49,7 +49,7 @@ def read(content: Content, options: Options) -> Sheet | None:
     return _sheet(FrameSheet(frame))
 
 
-def read_table(table: Sheet, options: Options) -> Sheet | None:
+def read_table(table: Sheet, options: Options) -> KnownSheet | None:
     return _sheet(table) if set(table.names) >= {*_COLUMNS[:5], "seq"} else None
 
 
@@ -57,12 +57,13 @@ def _length(frame: pl.LazyFrame) -> int:
     return int(frame.select(pl.len()).collect().item())
 
 
-def _sheet(table: Sheet, *warnings: str) -> Sheet:
+def _sheet(table: Sheet, *warnings: str) -> KnownSheet:
     known = Format(
         "vegeta results",
         {"generated": "timestamp", "duration": "latency"},
         {"latency": "ns"},
         warnings=warnings,
         success=["code>=200", "code<400"],  # A request that got no response has the code 0.
+        kinds="url",
     )
     return KnownSheet(known, table)

@@ -4,7 +4,7 @@ import re
 
 from ...options import Options
 from ..content import Content
-from ..sheet import Sheet
+from .known import KnownSheet
 from .records import Documents, Record, flat, found
 from .spans import names_other_times, source_unless_timed, span_sheet
 
@@ -17,7 +17,7 @@ _SIGNS = (
 )
 
 
-def read(content: Content, options: Options) -> Sheet | None:
+def read(content: Content, options: Options) -> KnownSheet | None:
     is_zipkin = all(re.search(sign, content.head) for sign in _SIGNS)
     if not is_zipkin or names_other_times(options, "timestamp", "duration"):
         return None

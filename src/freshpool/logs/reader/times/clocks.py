@@ -53,7 +53,9 @@ def _is_epoch(value: float, unit: str) -> bool:
     return _EPOCH_SECONDS[0] <= value * SECONDS_IN[unit] < _EPOCH_SECONDS[1]
 
 
-def _timed(role: str, name: str, column: pl.Series, given: str | None) -> Timed:
+def _timed(
+    role: str, name: str, column: pl.Series, given: str | None, fixed: str | None = None
+) -> Timed:
     """Its unit is "" if nothing tells it."""
     kind = column.dtype
     if kind in (pl.Date, pl.Datetime):
@@ -69,8 +71,8 @@ def _timed(role: str, name: str, column: pl.Series, given: str | None) -> Timed:
     if given is not None:
         check_time_unit(given.strip())
     typical = math.nan if role == "duration" else _typical(steps)
-    if unit := (given or written or "").strip().lower():
-        told = f"in {unit}, {'as given' if given else 'by its name'}"
+    if unit := (given or fixed or written or "").strip().lower():
+        told = f"in {unit}, {'as given' if given else 'by its format' if fixed else 'by its name'}"
         return Timed(name, steps, unit, told, "Z" if _is_epoch(typical, unit) else None)
     for unit in _EPOCH_UNITS:
         if _is_epoch(typical, unit):
@@ -104,6 +106,7 @@ def with_units(
             names[role],
             column,
             options.duration_unit if role == "duration" else options.time_unit,
+            options.units.get(names[role]),
         )
         for role, column in columns.items()
     }
