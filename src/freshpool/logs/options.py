@@ -1,7 +1,7 @@
 """How a log is to be read."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 TIME_ROLES = ("generated", "delivered", "duration")
@@ -25,3 +25,5 @@ class Options:
     drop_invalid: bool = False
     only: Where = None
     split_at: Any = None
+    units: Mapping[str, str] = field(default_factory=dict, kw_only=True)
+    """By column, where a known format fixes them."""
