@@ -59,7 +59,7 @@ class Measurement(Result):
 
     _OF_A_SILENCE = "The ages leave that silence out, but a target is judged with it."
     _FOR_AN_AGE = "log for longer"
-    _runs: Sequence[Self] = ()
+    _runs: Sequence["Measurement"] = ()
 
     def __init__(self, log: Log) -> None:
         self.log, self.sources = log, log.sources

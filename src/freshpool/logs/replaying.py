@@ -44,6 +44,7 @@ class Replay(Measurement):
 
     _OF_A_SILENCE = "A target is judged with that silence."
     _FOR_AN_AGE = "try more servers or another policy"
+    _runs: Sequence["Replay"]
 
     def __init__(self, traffic: "Traffic", rules: Pool) -> None:
         self.rules, self.servers, self.policy = rules, rules.servers, rules.policy
@@ -115,9 +116,7 @@ class Replay(Measurement):
         index = self._aged(source)
         times, cycles = self._window(index).delivered, len(self._stairs[index].delivered) - 1
         late = sum(run._is_late(index) for run in self._runs or [self] if run.has_age(index))
-        return float(self.log._clock.seconds(times[-1] - times[0])) / (
-            cycles + late
-        )
+        return float(self.log._clock.seconds(times[-1] - times[0])) / (cycles + late)
 
     def fates(self, source: Source = None) -> Fates:
         """The fractions of the source's updates by fate. Those that fail a filter are obsolete."""

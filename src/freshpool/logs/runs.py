@@ -64,7 +64,8 @@ def spliced(runs: Sequence[Staircase]) -> Staircase:
     A run's last delivery only ends a cycle and its first only begins one, so each run is moved in
     time until its first step can stand in for the last step of the run before.
     """
-    sent, done, end = [], [], math.nan
+    sent: list[Floats] = []
+    done, end = [], math.nan
     for run in (run for run in runs if len(run.delivered)):
         shift = end - run.delivered[0] if sent else 0.0
         sent.append(run.generated + shift)

@@ -22,6 +22,11 @@ def encoding_of(head: bytes | bytearray) -> str:
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
+    # UTF-32 without its mark: nearly all characters leave two of their four bytes zero.
+    for encoding, low, high in (("utf-32-le", 0, 2), ("utf-32-be", 3, 0)):
+        zeros, others = head[high:400:4] + head[high + 1 : 400 : 4], head[low:400:4]
+        if zeros.count(0) > 0.9 * len(zeros) and others.count(0) < 0.5 * len(others):
+            return encoding
     # UTF-16 without its mark: in Latin text, every other byte is zero.
     for encoding, zeros in (("utf-16-le", head[1:400:2]), ("utf-16-be", head[0:400:2])):
         if zeros.count(0) > 0.6 * len(zeros):

@@ -67,7 +67,9 @@ class LogFlags:
     split_at: Annotated[
         str | None, flag("TIME", "A longer pause in sending is the gap between two runs.")
     ] = None
-    time_unit: Annotated[str | None, flag("UNIT", "Of plain numbers in the time columns: ms, 100ns…")] = None
+    time_unit: Annotated[
+        str | None, flag("UNIT", "Of plain numbers in the time columns: ms, 100ns…")
+    ] = None
     duration_unit: Annotated[str | None, flag("UNIT", "Likewise, in the duration column.")] = None
     day_first: Annotated[
         bool | None,

@@ -1,98 +1,181 @@
 """From a sheet to a `Log`: pick the columns, read them, and check every row."""
 
 import dataclasses
+import datetime
+from collections.abc import Mapping
 
 import numpy as np
+import polars as pl
 
-from ...support.checks import Flags, shortened
+from ...model.units import Quantities
+from ...support.checks import Flags, Floats, Integers, shortened
 from ...support.errors import InvalidInput
 from ..log import Log
 from ..options import Options
+from ..runs import breaks_of, pause_warnings
 from . import rows
-from .columns.labels import NO_NAME, coded, conditions_of
-from .columns.names import position, roles_of
+from .columns.labels import NO_NAME, Condition, coded, conditions_of
+from .columns.names import UnclearColumns, position, roles_of
+from .columns.suggestions import suggestion
 from .opening import parsing
 from .rows import FILLER, SOUND
+from .selection import select
 from .sheet import Sheet, no_rows
 from .started import out_of_order, started_times
 from .times.cells import tidied, typed
-from .times.clocks import clock_warnings, on_one_clock, with_units
+from .times.clocks import on_one_clock, with_units
+from .times.plausibility import doubts_of_times
 
 
 def log_of(sheet: Sheet, options: Options) -> Log:
+    options, pause = sheet.completed(options), _pause(options.split_at)
     if not sheet.names:
         raise no_rows()
-    options = sheet.completed(options)
-    roles = roles_of(sheet.names, options.named, sheet.has_header)
-    names = {role: sheet.names[n] for role, n in roles.items()}
-    source, start = roles.pop("source", None), roles.get("started")
-    conditions = {
-        each: position(sheet.names, each.column, "the filter")
-        for each in conditions_of(options.where)
-    }
     with parsing():
-        read = sheet.read(
-            list(roles.values()), [n for n in (*conditions.values(), source) if n is not None]
+        log = _Assembly(sheet, options).log()
+    if pause is None:
+        return dataclasses.replace(log, warnings=(*log.warnings, *pause_warnings(log)))
+    breaks = breaks_of(log._generated, log._clock, pause)
+    if not len(breaks):
+        return dataclasses.replace(log, notes=(*log.notes, "No pause is longer than --split-at."))
+    note = f"The log has {len(breaks) + 1:,} runs; the time between them is left out."
+    return dataclasses.replace(log, notes=(*log.notes, note), _breaks=breaks)
+
+
+def _pause(split_at: object) -> float | None:
+    if isinstance(split_at, datetime.timedelta):
+        split_at = split_at.total_seconds()
+    return None if split_at is None else Quantities().time("split_at", split_at)
+
+
+class _Assembly:
+    """The steps from a sheet's columns to a log, with what each step finds out."""
+
+    def __init__(self, sheet: Sheet, options: Options) -> None:
+        self.sheet, self.options = sheet, options
+        try:
+            self.times = roles_of(sheet.names, options.named, sheet.has_header)
+        except UnclearColumns as error:
+            raise InvalidInput(f"{error}{suggestion(sheet, options)}") from None
+        self.names = {role: sheet.names[n] for role, n in self.times.items()}
+        self.source = self.times.pop("source", None)
+        self.where, only = (
+            {
+                each: position(sheet.names, each.column, "the filter")
+                for each in conditions_of(given)
+            }
+            for given in (options.where, options.only)
         )
-        cells = {role: tidied(read[n]) for role, n in roles.items()}
+        labels = (*self.where.values(), *only.values(), self.source)
+        self.whole = sheet.read(list(self.times.values()), [n for n in labels if n is not None])
+        ends = [n for role, n in self.times.items() if role != "generated"]
+        self.selection = select(sheet, self.whole, only, ends, options.drop_invalid)
+        self.read = {n: self.selection.of(column) for n, column in self.whole.items()}
+        self.notes = list(self.selection.notes)
+        self.warnings = [*sheet.warnings, *self.selection.warnings]
+
+    def log(self) -> Log:
+        if self.selection.ragged.size and not self.options.drop_invalid:
+            raise self._fault(self.selection.ragged[0], rows.RAGGED, self.selection.ragged.size)
+        cells = {role: tidied(self.read[n]) for role, n in self.times.items()}
         if all(column.null_count() == len(column) for column in cells.values()):
             raise no_rows()
-        columns, notes = typed(cells, options, sheet.decimal_hint)
-        starts = (columns.pop("started"), cells.pop("started")) if start is not None else None
-        timed = with_units(columns, names, options)
-        sources, codes = (
-            (["0"], np.zeros(len(read[min(read)]), np.uint32))
-            if source is None
-            else coded(read[source])
+        columns, notes = typed(cells, self.options, self.sheet.decimal_hint)
+        self.notes += notes
+        starts = (cells.pop("started"), columns.pop("started")) if "started" in cells else None
+        self.timed = with_units(columns, self.names, self.options)
+        self.clock, self.generated, self.finished = on_one_clock(self.timed)
+        self.warnings += doubts_of_times(
+            self.timed, self.clock, self.generated, self.finished, not self.sheet.is_in_memory
         )
-        passed = [condition.holds(read[n]) for condition, n in conditions.items()]
+        sources, codes = self._sources()
+        self.states = rows.states_by_time(self.generated, self.finished, float(self.clock.tick))
+        rows.mark_unread(self.states, cells, columns, self.names)
+        rows.mark_timeless(self.states, cells, columns, sources, codes)
+        started = None if starts is None else self._started(*starts)
+        failed = self._failed()
+        dropped = self._dropped()
+        self._note_timeless()
+        shown = ("0",) if self.source is None else tuple(name or NO_NAME for name in sources)
+        notes = [f"Columns: {', '.join(map(self._described, self.names))}.", *self.notes]
+        log = Log(
+            shown, self.names, (*notes, *self.sheet.notes), tuple(self.warnings), dropped,
+            self.clock, codes, self.generated, self.finished, failed, started,
+        )  # fmt: skip
+        return _only(log, self.states == SOUND) if self.states.any() else log
 
-    clock, generated, finished = on_one_clock(timed)
-    warnings = [*sheet.warnings, *clock_warnings(timed, clock, generated, finished)]
-    states = rows.states_by_time(generated, finished, float(clock.tick))
-    rows.mark_unread(states, cells, columns, names)
-    rows.mark_timeless(states, cells, columns, [""] if source is None else sources, codes)
-    started = None
-    if starts is not None:
-        stamps = next(iter(timed.values()))
-        unit = options.time_unit or options.units.get(names["started"])
-        started = started_times(names["started"], starts[0], unit, stamps, clock)
-        wrong = out_of_order(generated, started, finished)
-        wrong |= (starts[0].is_null() & starts[1].is_not_null()).to_numpy()
-        if "started" not in options.named and wrong.mean() > 0.5:
-            started = None
-            notes.append(f"Column {names.pop('started')!r} is not when service began: ignored.")
-        else:
-            states[wrong & (states == SOUND)] = rows.MISSTARTED
-    failed = ~np.logical_and.reduce(passed) if passed else None
-    if failed is not None:
+    def _sources(self) -> tuple[list[str], Integers]:
+        if self.source is None:
+            return [""], np.zeros(len(self.generated), np.uint32)
+        return coded(self.read[self.source])
+
+    def _started(self, cells: pl.Series, column: pl.Series) -> Floats | None:
+        """None if the column was only guessed, and fits few rows."""
+        name, stamps = self.names["started"], next(iter(self.timed.values()))
+        unit = self.options.time_unit or self.options.units.get(name)
+        started = started_times(name, column, unit, stamps, self.clock)
+        wrong = out_of_order(self.generated, started, self.finished)
+        wrong |= (column.is_null() & cells.is_not_null()).to_numpy()
+        if "started" not in self.options.named and wrong.mean() > 0.5:
+            self.notes.append(f"Column {name!r} is not when service began, and was ignored.")
+            del self.names["started"]
+            return None
+        self.states[wrong & (self.states == SOUND)] = rows.MISSTARTED
+        return started
+
+    def _failed(self) -> Flags | None:
+        """The rows that do not meet `where`."""
+        if not self.where:
+            return None
+        passed = [condition.holds(self.read[n]) for condition, n in self.where.items()]
+        failed: Flags = ~np.logical_and.reduce(passed)
         # What a failed row says of its end need not make sense.
-        excused = failed & (states > FILLER) & np.isfinite(generated)
-        states[excused], finished[excused] = SOUND, np.nan
-        notes.append(_filter_note(failed[states == SOUND], " and ".join(map(str, conditions))))
-    faulty = np.flatnonzero(states > FILLER)
-    if faulty.size and not options.drop_invalid:
-        raise rows.fault(sheet, states, faulty, {names[role]: read[n] for role, n in roles.items()})
-    if faulty.size:
-        warnings.append(
-            f"{faulty.size:,} invalid row(s) were dropped, the first at "
-            f"{sheet.place(int(faulty[0]))}."
-        )
+        is_placed = np.isfinite(self.generated) & (self.states != rows.STRAY)
+        excused = failed & (self.states > FILLER) & is_placed
+        self.states[excused], self.finished[excused] = SOUND, np.nan
+        self.notes.append(_filter_note(failed[self.states == SOUND], self.where))
+        return failed
 
-    def described(role: str) -> str:
-        guessed = [] if role in options.named else ["guessed"] * (names[role] != role)
-        remarks = "; ".join(guessed + ([timed[role].told] if role in timed else []))
-        return f"{role} is {names[role]!r}" + (f" ({remarks})" if remarks else "")
+    def _dropped(self) -> int:
+        """How many rows are invalid. Unless they may be dropped, there must be none."""
+        faulty, ragged = np.flatnonzero(self.states > FILLER), self.selection.ragged
+        numbers, cause = self.selection.rows(faulty), ""
+        backward = np.count_nonzero(self.states[faulty] == rows.BACKWARD)
+        if backward:
+            delays = self.clock.seconds(self.finished - self.generated)
+            cause = rows.cause_of_backward(self.states, delays, self.finished, self.names)
+        if faulty.size and not self.options.drop_invalid:
+            if "clocks" in cause and 2 * backward > np.count_nonzero(self.states != FILLER):
+                raise InvalidInput(f"c{cause[1:]}")
+            state = self.states[faulty[0]]
+            hint = f"{cause}. " if cause and state == rows.BACKWARD else ""
+            raise self._fault(numbers[0], state, faulty.size, hint)
+        if count := faulty.size + ragged.size:
+            first = self.sheet.place(int(np.r_[numbers, ragged].min()))
+            self.warnings.append(f"{count:,} invalid row(s) were dropped, the first at {first}.")
+        if cause and backward > max(len(self.states) / 20, 1):
+            self.warnings.append(f"{cause}.")
+        return count + self.sheet.dropped
 
-    notes = [f"Columns: {', '.join(map(described, names))}.", *notes, *sheet.notes]
-    log = Log(
-        tuple(name or NO_NAME for name in sources), names, tuple(notes), tuple(warnings),
-        faulty.size, clock, codes, generated, finished, failed, started,
-    )  # fmt: skip
-    return _only(log, states == SOUND) if states.any() else log
+    def _fault(self, row: int, state: int, count: int, hint: str = "") -> InvalidInput:
+        values = {self.sheet.names[n]: self.whole[n][int(row)] for n in self.times.values()}
+        return rows.fault(self.sheet.place(int(row)), state, values, count, hint)
+
+    def _note_timeless(self) -> None:
+        """Where blank rows are no matter of layout, each is a record that was not understood."""
+        if self.sheet.may_have_remarks or not self.states.any():
+            return
+        if count := np.count_nonzero(self.states == FILLER):
+            self.notes.append(f"{count:,} row(s) have no time, and were left out.")
+
+    def _described(self, role: str) -> str:
+        guessed = [] if role in self.options.named else ["guessed"] * (self.names[role] != role)
+        remarks = "; ".join(guessed + ([self.timed[role].told] if role in self.timed else []))
+        return f"{role} is {self.names[role]!r}" + (f" ({remarks})" if remarks else "")
 
 
-def _filter_note(failed: Flags, conditions: str) -> str:
+def _filter_note(failed: Flags, where: Mapping[Condition, int]) -> str:
+    conditions = " and ".join(map(str, where))
     if failed.size and failed.all():
         raise InvalidInput(
             f"no row has {shortened(conditions, 200)}, so none was delivered: check the filter"

@@ -1,18 +1,19 @@
 """What each row is: an update, a filler such as a comment, or at fault."""
 
+import shlex
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 import polars as pl
 
+from ...model.units import Units
 from ...support.checks import Flags, Floats, Integers
 from ...support.compiling import compiled
 from ...support.errors import InvalidInput
-from .sheet import Sheet
 from .tables.header import COMMENT_STARTS
 from .times.clocks import sample_of
 
-SOUND, FILLER, UNREADABLE, UNSTAMPED, BACKWARD, ABSURD, STRAY, MISSTARTED = range(8)
+SOUND, FILLER, UNREADABLE, UNSTAMPED, BACKWARD, ABSURD, STRAY, MISSTARTED, RAGGED = range(9)
 _LONGEST_DELAY = 3e8  # seconds: about ten years
 _FAULTS = {
     UNREADABLE: "has a time that cannot be read as the rest of its column is",
@@ -21,6 +22,7 @@ _FAULTS = {
     ABSURD: "takes over nine years, so its times are in different units or on different clocks",
     STRAY: "lies over nine years from the rest, so it is in another unit or on another clock",
     MISSTARTED: "does not start between its generation and its delivery (see --started)",
+    RAGGED: "is ragged, with more fields than the header has names",
 }
 
 
@@ -38,12 +40,15 @@ def _states(
     states = np.zeros(len(generated), dtype=np.int8)
     for n in range(len(states)):
         delay = finished[n] - generated[n]
+        is_stray = abs(generated[n] - middle) > reach
         if 0 <= delay <= longest:
-            states[n] = STRAY if abs(generated[n] - middle) > reach else SOUND
+            states[n] = STRAY if is_stray else SOUND
         elif abs(generated[n]) > 1e150 or abs(finished[n]) > 1e150:
             states[n] = UNREADABLE
         elif np.isnan(generated[n]):
             states[n] = FILLER if np.isnan(finished[n]) else UNSTAMPED
+        elif is_stray:
+            states[n] = STRAY
         elif not np.isnan(delay):
             states[n] = ABSURD if delay > 0 else BACKWARD
     return states
@@ -74,14 +79,33 @@ def _timeless(columns: Mapping[str, pl.Series]) -> Flags:
 
 
 def fault(
-    sheet: Sheet, states: Integers, faulty: Integers, read: Mapping[str, pl.Series]
+    place: str, state: int, values: Mapping[str, object], count: int, hint: str = ""
 ) -> InvalidInput:
-    row = int(faulty[0])
-    values = ", ".join(f"{name} = {column[row]!s:.60}" for name, column in read.items())
-    more = f", and {faulty.size - 1:,} more rows are invalid" if faulty.size > 1 else ""
+    """For the first of `count` invalid rows."""
+    shown = ", ".join(f"{name} = {value!s:.60}" for name, value in values.items())
+    more = f", and {count - 1:,} more rows are invalid" if count > 1 else ""
     return InvalidInput(
-        f"{sheet.place(row)} {_FAULTS[states[row]]} ({values}){more}. Correct the log, or leave "
-        "such rows out with --drop-invalid"
+        f"{place} {_FAULTS[state]} ({shown}){more}. {hint}Correct the log, or leave such rows out "
+        "with --drop-invalid"
+    )
+
+
+def cause_of_backward(
+    states: Integers, delays: Floats, ends: Floats, names: Mapping[str, str]
+) -> str:
+    """What many rows that end before they begin may have in common. Times are in seconds."""
+    rows, name = states == BACKWARD, names.get("delivered", names.get("duration"))
+    values = np.unique(delays[rows] if "duration" in names else ends[rows])
+    if len(values) == 1 and ("duration" in names or abs(delays[rows]).min() > 86400):
+        condition = shlex.quote(f"{names.get('duration', name)}>{'=' * ('duration' in names)}0")
+        return f"If that value stands for an update that never came, give --where {condition}"
+    if "duration" in names or np.count_nonzero(rows) < 2:
+        return ""
+    return (
+        f"Columns {names['generated']!r} and {name!r} seem to be on different clocks, or the wrong "
+        f"way round: {np.count_nonzero(rows):,} of {np.count_nonzero(states != FILLER):,} rows end "
+        f"before they begin, by up to {Units(seconds=True).time(-delays[rows].min())}. Put both on "
+        "one clock, name a column of delays with --duration, or swap --generated and --delivered"
     )
 
 

@@ -2,7 +2,7 @@
 
 import operator
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -15,17 +15,20 @@ from ...options import Where
 
 NO_NAME = "(unnamed)"
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+_SPACES = str.maketrans("\u00a0\u2007\u202f", "   ", "\u200b\u2060\ufeff")
 _TRUTHS = {"true": "1", "false": "0"}
 
 
 def coded(column: pl.Series) -> tuple[list[str], Integers]:
     """The distinct texts of a column, trimmed and in natural order, and each row's number."""
+    if column.dtype.is_nested():
+        raise InvalidInput("a column of lists cannot be a source or a filter: name another")
     if column.dtype != pl.Categorical:
         if column.dtype.is_float():
             column = column.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
         column = column.cast(pl.String).cast(pl.Categorical)
     seen = column.unique().drop_nulls()
-    texts = [_unescaped(text.strip()) for text in seen.cast(pl.String)]
+    texts = [_unescaped(plain_text(text)) for text in seen.cast(pl.String)]
     names = sorted({*texts, *[""] * column.has_nulls()}, key=_naturally)
     number = {name: n for n, name in enumerate(names)}
     codes = seen.to_physical().to_numpy()
@@ -35,13 +38,18 @@ def coded(column: pl.Series) -> tuple[list[str], Integers]:
     return names, np.concatenate([table[chunk.to_numpy()] for chunk in physical.get_chunks()])
 
 
+def plain_text(text: str) -> str:
+    """Trimmed, with no-break spaces as plain ones and invisible marks left out."""
+    return text.translate(_SPACES).strip()
+
+
 def _unescaped(text: str) -> str:
     """Undoes the apostrophe that keeps a name from being a spreadsheet formula."""
     return text[1:] if text[:1] == "'" and text[1:].startswith(FORMULA_STARTS) else text
 
 
 def _naturally(name: str) -> tuple[list[str], str]:
-    return [part.zfill(30) if part.isdigit() else part for part in re.split(r"(\d+)", name)], name
+    return [part.zfill(30) if part.isdecimal() else part for part in re.split(r"(\d+)", name)], name
 
 
 class Condition(NamedTuple):
@@ -57,7 +65,7 @@ class Condition(NamedTuple):
         own, wanted = _number(text), _number(self.value)
         if self.relation in _ORDERS:
             return _ORDERS[self.relation](own, wanted)
-        return (own == wanted or text.casefold() == self.value.casefold()) != (
+        return (own == wanted or text.casefold() == plain_text(self.value).casefold()) != (
             self.relation == "!="
         )
 
@@ -73,6 +81,8 @@ def _number(text: str) -> float:
 
 
 def conditions_of(where: Where) -> list[Condition]:
+    if not isinstance(where, Iterable | None):
+        where = str(where)
     if isinstance(where, Mapping):
         return [Condition(str(name), "=", str(value)) for name, value in where.items()]
     conditions = []

@@ -3,10 +3,11 @@
 import re
 from collections.abc import Mapping, Sequence
 
-from ....model.units import SECONDS_IN
 from ....support import checks
 from ....support.errors import InvalidInput
 from ...options import ROLES, TIME_ROLES
+from .labels import plain_text
+from .unit_names import split_unit, words_of
 
 _PLAIN_NAMES = {
     "generated": "generated generation gen sent send created creation start started begin pub "
@@ -17,46 +18,39 @@ _PLAIN_NAMES = {
     "source": "source src device sensor camera stream sender",
     "started": "started start begin began dequeued servicestart processingstart computestart",
 }
-_FILLERS = dict.fromkeys(
-    (*TIME_ROLES, "started"), r"(?:timestamp|datetime|time|stamp|ts|at|t|utc|epoch)*"
-) | {"source": r"(?:id|name)?"}
-_BARE_TIMES = ("timestamp", "datetime", "time", "ts", "t")
+_TIME_WORDS = ("timestamp", "datetime", "time", "stamp", "ts", "at", "t", "utc", "epoch", "unix")
+_FILLERS = dict.fromkeys((*TIME_ROLES, "started"), f"(?:{'|'.join(_TIME_WORDS)}){{0,4}}") | {
+    "source": r"(?:id|name)?"
+}
+# In order of preference.
+_BARE_TIMES = (("timestamp", "datetime", "time", "ts", "t"), ("stamp", "headerstamp", "unixtime"))
 _JMETER = {"timestamp", "elapsed", "label", "responsecode"}
-_BRACKETED = re.compile(r"(.*?)[(\[（]\s*(?:in |epoch |unix )?(\w+)\s*[)\]）]\s*", re.DOTALL)
-_TRAILING = re.compile(
-    r"(.*?)(?:[\s_./,-]+(?:in[\s_])?|(?<=[a-z])(?=[A-Z]))([^\W\d_]+)\s*", re.DOTALL
-)
 
 
-def split_unit(name: str) -> tuple[str, str | None]:
-    """`delay(ms)` as `delay` and `ms`."""
-    if (match := _BRACKETED.fullmatch(name)) and match[2].lower() in SECONDS_IN:
-        return match[1], match[2].lower()
-    # Without brackets, `min`, `h` or `day` more likely mean something else.
-    match = _TRAILING.fullmatch(name)
-    word = match[2].lower() if match else ""
-    if match and word in SECONDS_IN and (SECONDS_IN[word] <= 1 or word in ("minutes", "hours")):
-        return match[1], word
-    return name, None
+class UnclearColumns(InvalidInput):
+    """The names do not tell which column is which."""
 
 
 def _spaceless(name: str) -> str:
-    return "".join(name.casefold().split())
+    return "".join(plain_text(name).casefold().split())
 
 
 def _stem(name: str) -> str:
     return re.sub(r"[\W_]", "", split_unit(name)[0].casefold())
 
 
-def _suits(role: str, name: str) -> bool:
+def suits(role: str, name: str) -> bool:
+    """Fillers go word by word first, so that ts_end is not taken for t-send."""
     words, filler = _PLAIN_NAMES[role].replace(" ", "|"), _FILLERS[role]
-    return bool(re.fullmatch(f"{filler}(?:{words}){filler}", _stem(name)))
+    kept = (word for word in words_of(split_unit(name)[0]) if word not in _TIME_WORDS)
+    stems = (_stem(name), "".join(kept))
+    return all(re.fullmatch(f"{filler}(?:{words}){filler}", stem) for stem in stems)
 
 
 def is_telling(name: str, wanted: Sequence[str]) -> bool:
     """Whether a cell is one of the `wanted` names, or a plain name for a time."""
-    plain = _stem(name) in _BARE_TIMES or any(_suits(role, name) for role in TIME_ROLES)
-    return plain or bool(matches(list(wanted), name))
+    is_bare = any(_stem(name) in stems for stems in _BARE_TIMES)
+    return is_bare or any(suits(role, name) for role in TIME_ROLES) or bool(matches(wanted, name))
 
 
 def matches(names: Sequence[str], wanted: str) -> list[int]:
@@ -87,8 +81,9 @@ def roles_of(names: Sequence[str], named: Mapping[str, str], has_header: bool) -
     if not has_header and not chosen and len(names) == 2:
         return {"generated": 0, "delivered": 1}
     free = {n: name for n, name in enumerate(names) if n not in chosen.values()}
-    found = {role: [n for n, name in free.items() if _suits(role, name)] for role in ROLES}
-    found["generated"] = found["generated"] or [n for n in free if _stem(free[n]) in _BARE_TIMES]
+    found = {role: [n for n, name in free.items() if suits(role, name)] for role in ROLES}
+    for stems in _BARE_TIMES:
+        found["generated"] = found["generated"] or [n for n in free if _stem(free[n]) in stems]
     if set(map(_stem, names)) >= _JMETER:
         found["duration"] = [n for n in found["duration"] if _stem(names[n]) == "elapsed"]
     has_end = "delivered" in chosen or (found["delivered"] and "duration" not in chosen)
@@ -103,7 +98,7 @@ def roles_of(names: Sequence[str], named: Mapping[str, str], has_header: bool) -
         if role in named or is_settled or not options:
             continue
         if len(options) > 1:
-            raise InvalidInput(
+            raise (UnclearColumns if role in TIME_ROLES else InvalidInput)(
                 f"the {role} column is ambiguous: it could be "
                 f"{checks.listed(names[n] for n in options)}. "
                 f"Name it with {flag_of(role)}. The columns are {checks.listed(names)}"
@@ -111,7 +106,7 @@ def roles_of(names: Sequence[str], named: Mapping[str, str], has_header: bool) -
         chosen[role] = options[0]
     if len(chosen.keys() & TIME_ROLES) < 2:
         lacking = [flag_of(role) for role in TIME_ROLES if role not in chosen]
-        raise InvalidInput(
+        raise UnclearColumns(
             "a log needs two of the columns generated, delivered and duration: name "
             f"{'one' if len(lacking) == 2 else 'two'} with {' or '.join(lacking)}. The columns are "
             f"{checks.listed(names)}{'' if has_header else ', as there is no header'}"

@@ -96,6 +96,10 @@ class KnownSheet(Sheet):
             self._count_failures(read)
         return read
 
+    def surplus(self) -> Integers | None:
+        surplus = self._table.surplus()
+        return surplus if surplus is None or self._kept is None else surplus[self._kept]
+
     def place(self, row: int) -> str:
         return self._table.place(row if self._kept is None else int(self._kept[row]))
 

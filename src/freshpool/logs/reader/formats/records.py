@@ -26,6 +26,7 @@ class Documents:
     def __init__(self, data: bytes, drop_invalid: bool) -> None:
         self.text, self._drop_invalid = data.decode(errors="replace"), drop_invalid
         self.warnings: list[str] = []
+        self.dropped = 0
 
     def values(self) -> list[Any]:
         """All of them. The text must be whole, but for a cut at its end."""
@@ -65,6 +66,7 @@ class Documents:
         if is_unclosed and not self.warnings and self.text[end - 1] != "]":
             self.warnings.append("The list is not closed, so the file may be cut short.")
         if dropped:
+            self.dropped = dropped
             self.warnings.append(f"{dropped:,} line(s) of bad JSON were dropped.")
 
     def _skip(self, at: int) -> int:

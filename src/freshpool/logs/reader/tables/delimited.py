@@ -1,24 +1,31 @@
 """CSV and its kin. The layout is found from the first lines, and Polars reads the rest."""
 
 import csv
+import itertools
 import re
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
+import numpy as np
 import polars as pl
 
+from ....support.checks import Integers
 from ....support.errors import InvalidInput
 from ...options import Options
 from ..content import HEAD_BYTES, Content
-from ..sheet import MISSING, Sheet, no_rows, numbered
+from ..sheet import MISSING, SAMPLE_ROWS, Sheet, no_rows, numbered
 from ..times.iso_dates import NotISO, iso_dates, iso_kind
 from ..times.numbers import EXACT, needs_exact_decimals, points_may_group
+from .fields import census, fields_of, surplus_of
 from .header import MOST_LINES_ABOVE, filled_width, is_filler, likeliest_header
 
 # In order of preference: a comma may be a decimal mark, and a space may be anything.
 _SEPARATORS, _RUNS = ("\t", ";", "|", ",", " "), "runs of spaces"
 _QUOTED_OR_BLANKS = re.compile(rb'("[^"]*"|\d[-/.]\d\d+ \d\d?:)|[ \t]+')
+# Stands in for a quote that is text, while Polars reads.
+_HIDDEN_QUOTE = "\x1f"
+_ALWAYS_CHECKED_BYTES = 2**23
 _PADDED_QUOTE = r'(?m)(?:^|(?<=[{0}])) +(?=")|(?<=") +(?=[{0}]|\r?$)'
 
 
@@ -37,6 +44,8 @@ def _cells(line: str, separator: str) -> list[str]:
 
 
 class DelimitedSheet(Sheet):
+    may_have_remarks = True
+
     def __init__(self, content: Content, options: Options) -> None:
         self._content, self._options, head = content, options, content.head
         # The head's last line may be cut short.
@@ -58,10 +67,10 @@ class DelimitedSheet(Sheet):
         _, self._skipped, names = headers[separator]
         rows = _rows(lines[self._skipped :][:2000], separator)
         self._sample = {n: cells for n, cells in enumerate(rows) if not is_filler(cells)}
-        if not self._sample and len(head) < HEAD_BYTES:
+        if not self._sample and (len(head) < HEAD_BYTES or not names):
             raise no_rows()
         self.has_header = names is not None
-        self.names = names or numbered(max(map(filled_width, self._sample.values())))
+        self.names = names or numbered(_usual_width(list(map(filled_width, self._sample.values()))))
         self._check_widths(lines[self._skipped :])
         self.decimal_hint = None if separator == "," else ","
         self._separator = "\t" if separator == _RUNS else separator
@@ -72,17 +81,52 @@ class DelimitedSheet(Sheet):
         padded = re.compile(_PADDED_QUOTE.format(self._separator).encode())
         if separator not in (" ", _RUNS) and b'"' in head and padded.search(head):
             content.rewrite(lambda text: padded.sub(b"", text))
+        self._is_spaced = separator in (" ", _RUNS)
+        self._surplus: Integers | None = None
+        self._is_scanned = self._has_quotes = self._hides_quotes = False
 
     def _check_widths(self, lines: Sequence[str]) -> None:
-        for n, cells in self._sample.items():
-            if lines[n].count('"') % 2:
-                break  # A quoted field goes on over several lines.
-            if filled_width(cells) > len(self.names):
-                raise InvalidInput(
-                    f"{self.place(n)} has {filled_width(cells)} fields under a header of "
-                    f"{len(self.names)}: quote fields that hold the separator, such as decimal "
-                    f"commas"
-                )
+        """Rows that are mostly too wide are not ragged: the layout is at fault."""
+        whole = list(itertools.takewhile(lambda n: lines[n].count('"') % 2 == 0, self._sample))
+        wide = [n for n in whole if filled_width(self._sample[n]) > len(self.names)]
+        if 2 * len(wide) > len(self._sample) and not self._options.only:
+            raise InvalidInput(
+                f"{self.place(wide[0])} has {filled_width(self._sample[wide[0]])} fields under a "
+                f"header of {len(self.names)}, as do most: name every column, and quote fields "
+                "that hold the separator, such as decimal commas"
+            )
+
+    def _scan(self, is_doubtful: bool) -> None:
+        """Finds ragged rows and stray quotes, unless a count shows that a long file has none."""
+        if self._is_scanned:
+            return
+        whole, width = self._content.mapped(), len(self.names)
+        lines = self._content.head.split(b"\n", self._skipped)[: self._skipped]
+        start = sum(map(len, lines)) + len(lines)
+        text = whole[start:]
+        counts = census(text, self._separator)
+        rows = counts.newlines + (text[-1:].tobytes() != b"\n")
+        written = max((len(cells) for cells in self._sample.values()), default=width)
+        is_even = counts.separators == rows * (min(written, width + 1) - 1) and not counts.quotes
+        if is_even and not is_doubtful and len(text) > _ALWAYS_CHECKED_BYTES:
+            return
+        fields = fields_of(text, self._separator, width, counts)
+        self._is_scanned, self._has_quotes = True, counts.quotes > len(fields.strays)
+        if self._is_spaced:  # An empty field at the end leaves no trace.
+            fields = fields._replace(written=np.maximum(fields.written, width))
+        self._surplus = surplus_of(fields, width)
+        if self._has_quotes and len(fields.strays):
+            mended, self._hides_quotes = whole.copy(), True
+            mended[start + fields.strays] = ord(_HIDDEN_QUOTE)
+            self._content.rewrite(lambda _: mended.tobytes())
+
+    def surplus(self) -> Integers | None:
+        return self._surplus
+
+    def first_rows(self, positions: Sequence[int]) -> dict[int, pl.Series]:
+        rows = list(self._sample.values())[:SAMPLE_ROWS]
+        columns = {n: [cells[n] if n < len(cells) else None for cells in rows] for n in positions}
+        return {n: pl.Series(each, dtype=pl.String) for n, each in columns.items()}
 
     @property
     def notes(self) -> list[str]:  # type: ignore[override]
@@ -102,11 +146,15 @@ class DelimitedSheet(Sheet):
         missing = {
             str(n): word for n in times for word in self._column(n) if word.lower() in MISSING[1:]
         }
+        self._scan(self._options.drop_invalid)
         try:
             return self._parsed(kinds, null_values=missing or None)
         except (pl.exceptions.PolarsError, NotISO):
             self._content.check_encoding()
-            self._content.rewrite(_with_plain_line_ends)
+            if re.search(rb"\r(?!\n)", self._content.whole()):
+                self._content.rewrite(_with_plain_line_ends)
+                self._is_scanned = False
+            self._scan(is_doubtful=True)
         try:
             return self._parsed(dict.fromkeys(kinds, pl.String))
         except pl.exceptions.NoDataError:
@@ -131,6 +179,7 @@ class DelimitedSheet(Sheet):
             self._content.data,
             has_header=False,
             separator=self._separator,
+            quote_char='"' if self._has_quotes else None,
             skip_lines=self._skipped,
             schema={str(n): plain.get(n, pl.String) for n in range(len(self.names))},
             truncate_ragged_lines=True,
@@ -145,7 +194,22 @@ class DelimitedSheet(Sheet):
             for n, kind in dated.items()
         ]
         columns = frame.select(*map(str, plain), *dates).collect(engine="streaming")
+        if self._hides_quotes:
+            texts = pl.col(pl.String, pl.Categorical).cast(pl.String)
+            columns = columns.with_columns(texts.str.replace_all(_HIDDEN_QUOTE, '"'))
+        if self._surplus is not None and len(self._surplus) != len(columns):
+            raise InvalidInput("the log's rows cannot be told apart: look for a stray quote")
         return dict(zip([*plain, *dated], columns, strict=True))
+
+
+def _usual_width(widths: Sequence[int]) -> int:
+    """The greatest, but for that of a few ragged rows."""
+    usual = max(set(widths), key=widths.count)
+    return (
+        usual
+        if usual > 1 and sum(each > usual for each in widths) < 0.05 * len(widths)
+        else max(widths)
+    )
 
 
 def _rows(lines: Sequence[str], separator: str) -> list[list[str]]:

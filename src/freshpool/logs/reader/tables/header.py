@@ -1,9 +1,11 @@
 """Finding a table's header, under whatever titles and comments stand above it."""
 
+import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..columns.names import is_telling
+from ..columns.unit_names import tick_of
 from ..sheet import is_datum
 
 MOST_LINES_ABOVE = 200
@@ -30,8 +32,30 @@ def filled_width(cells: Sequence[str]) -> int:
     return max((n + 1 for n, cell in enumerate(cells) if cell.strip()), default=0)
 
 
+def _with_units_in_names(rows: Sequence[Sequence[str]]) -> Sequence[Sequence[str]]:
+    """A row of units under the names takes those in, as `delay (ms)`, and stands for both."""
+    for n, (names, cells) in enumerate(itertools.pairwise(rows[:MOST_LINES_ABOVE])):
+        units = [cell.strip().lstrip("#").strip(" ()[]") for cell in cells]
+        timed = [
+            k
+            for k, unit in enumerate(units)
+            if tick_of(unit) and (unit[0].isalpha() or cells[k].strip()[0] in "([")
+        ]
+        ticks = [k for k, unit in enumerate(units) if tick_of(unit)]
+        width = filled_width(names)
+        if not timed or not max(filled_width(cells), 2) <= width <= len(cells):
+            continue
+        others = [unit for k, unit in enumerate(units) if k not in ticks]
+        if any(map(is_datum, [*names, *others])) or any(is_telling(each, []) for each in others):
+            continue
+        named = [f"{name} ({units[k]})" if k in ticks else name for k, name in enumerate(names)]
+        return [*rows[:n], [], named, *rows[n + 2 :]]
+    return rows
+
+
 def likeliest_header(rows: Sequence[Sequence[str]], wanted: Sequence[str]) -> Header | None:
     """A header has telling names and no data, and is followed by data as wide as itself."""
+    rows = _with_units_in_names(rows)
     body = [n for n, cells in enumerate(rows) if not is_filler(cells)]
     with_data = {n for n in body if any(map(is_datum, rows[n]))}
     found = []

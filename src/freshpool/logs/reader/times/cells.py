@@ -7,6 +7,7 @@ import polars as pl
 
 from ....model.units import SECONDS_IN
 from ....support import checks
+from ....support.errors import InvalidInput
 from ...options import Options
 from ..sheet import MISSING
 from . import dates
@@ -25,6 +26,8 @@ _DOTTED_DATE = (
 
 def tidied(column: pl.Series) -> pl.Series:
     """Text without its padding, and null for every way of writing nothing."""
+    if column.dtype.is_nested():
+        raise InvalidInput("a column of lists cannot hold times: name one with a time in each row")
     if column.dtype.is_integer() and 1.99e13 < next(iter(column.head(99).drop_nulls()), 0) < 2.1e13:
         return column.cast(pl.String)  # 20240131120000
     if column.dtype.is_numeric() or column.dtype.is_temporal():

@@ -8,16 +8,22 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from ....model.units import SECONDS_IN, check_time_unit
 from ....support.checks import Floats
 from ....support.errors import InvalidInput
 from ...log import Clock
 from ...options import Options
-from ..columns.names import split_unit
+from ..columns.unit_names import checked_tick, split_unit
 from .numbers import Steps, steps_of
 
 _EPOCH_UNITS = ("s", "ms", "µs", "ns")
 _EPOCH_SECONDS = (6e8, 5e9)  # the years 1989 to 2128
+# Windows counts ticks of 100 ns: each kind's range for 2000 to 2060 or so, and its count in 1970.
+_WINDOWS_TICKS = {
+    ".NET ticks": (6.308e17, 6.5e17, 621_355_968_000_000_000),
+    "Windows file times": (1.259e17, 1.45e17, 116_444_736_000_000_000),
+}
+SERIAL_DAYS = (36526, 58441)  # a spreadsheet's numbers for the years 2000 to 2059
+_SERIAL_1970, _DAY = 25569, 86400
 
 
 class Timed(NamedTuple):
@@ -29,8 +35,13 @@ class Timed(NamedTuple):
     zone: str | None = None
 
     @property
+    def is_assumed(self) -> bool:
+        """Whether nothing in the column or its name, and no flag, gave its unit."""
+        return self.told.startswith("taken")
+
+    @property
     def tick(self) -> Fraction:
-        return self.steps.step * SECONDS_IN[self.unit]
+        return self.steps.step * checked_tick(self.unit)
 
 
 def sample_of(values: Floats) -> Floats:
@@ -50,10 +61,10 @@ def _typical(steps: Steps) -> float:
 
 
 def _is_epoch(value: float, unit: str) -> bool:
-    return _EPOCH_SECONDS[0] <= value * SECONDS_IN[unit] < _EPOCH_SECONDS[1]
+    return _EPOCH_SECONDS[0] <= value * checked_tick(unit) < _EPOCH_SECONDS[1]
 
 
-def _timed(
+def timed_of(
     role: str, name: str, column: pl.Series, given: str | None, fixed: str | None = None
 ) -> Timed:
     """Its unit is "" if nothing tells it."""
@@ -66,19 +77,55 @@ def _timed(
         zoned, stamps = bool(getattr(kind, "time_zone", None)), steps_of(column.dt.epoch("ns"))
         return Timed(name, stamps, "ns", "dates" if zoned else "dates with no zone", "Z" * zoned)
     if kind.is_temporal():
-        return Timed(name, steps_of(column.cast(pl.Duration("ns")).to_physical()), "ns", "times")
+        steps = steps_of(column.cast(pl.Duration("ns")).to_physical())
+        passes = role != "duration" and _carry_over_midnight(steps)
+        return Timed(name, steps, "ns", "times of day that pass midnight" if passes else "times")
     steps, written = steps_of(column), split_unit(name)[1]
     if given is not None:
-        check_time_unit(given.strip())
+        checked_tick(given)
     typical = math.nan if role == "duration" else _typical(steps)
     if unit := (given or fixed or written or "").strip().lower():
         told = f"in {unit}, {'as given' if given else 'by its format' if fixed else 'by its name'}"
         return Timed(name, steps, unit, told, "Z" if _is_epoch(typical, unit) else None)
+    for kind_of_tick, (low, high, in_1970) in _WINDOWS_TICKS.items():
+        if low <= typical < high and steps.step == 1:
+            steps = steps._replace(base=steps.base - in_1970)
+            return Timed(name, steps, "100ns", f"epoch 100ns, as {kind_of_tick} by its size", "")
+    if SERIAL_DAYS[0] <= typical < SERIAL_DAYS[1] and _counts_days(steps):
+        days = steps.counts * float(steps.step) + float(steps.base * steps.step - _SERIAL_1970)
+        # A double holds a day's number to about a microsecond.
+        stamps = Steps(np.rint(days * _DAY * 1e5), 0, Fraction(10))
+        return Timed(name, stamps, "µs", "a spreadsheet's dates, which count days", "")
     for unit in _EPOCH_UNITS:
         if _is_epoch(typical, unit):
             _check_one_size(name, steps, typical)
             return Timed(name, steps, unit, f"epoch {unit}, by its size", "Z")
     return Timed(name, steps, "", "")
+
+
+def _counts_days(steps: Steps) -> bool:
+    """Whether numbers near 45,000 are a spreadsheet's dates rather than seconds.
+
+    They are if as seconds they would all lie within one, or as days they fall on whole seconds.
+    """
+    values = np.unique((sample_of(steps.counts) + float(steps.base)) * float(steps.step))
+    values = values[(values >= SERIAL_DAYS[0]) & (values < SERIAL_DAYS[1])]
+    if len(values) < 2 or (abs(values * 1000 - np.rint(values * 1000)) < 1e-6).all():
+        return False
+    is_on_seconds = (abs(values * _DAY - np.rint(values * _DAY)) < 0.005).all()
+    return bool(is_on_seconds or (np.ptp(values) < 1 and np.median(np.diff(values)) < 5e-4))
+
+
+def _carry_over_midnight(steps: Steps) -> bool:
+    """Adds a day, in place, wherever times of day that are roughly in order start again."""
+    rows, day = np.flatnonzero(np.isfinite(steps.counts)), _DAY * 1e9
+    times = steps.counts[rows] + steps.base
+    jumps = np.diff(times) / day
+    is_clear = ((abs(jumps) < 0.2) | (abs(jumps) > 0.8)).all()
+    if not (is_clear and (jumps < -0.8).any() and times.min() >= 0 and times.max() < day):
+        return False
+    steps.counts[rows[1:]] -= day * np.rint(jumps).cumsum()
+    return True
 
 
 def _check_one_size(name: str, steps: Steps, typical: float) -> None:
@@ -93,7 +140,7 @@ def _check_one_size(name: str, steps: Steps, typical: float) -> None:
 
 
 def timed_like(other: Timed, name: str, column: pl.Series, given: str | None) -> Timed:
-    own = _timed("started", name, column, given)
+    own = timed_of("started", name, column, given)
     return own if own.unit else own._replace(unit=other.unit)
 
 
@@ -101,7 +148,7 @@ def with_units(
     columns: Mapping[str, pl.Series], names: Mapping[str, str], options: Options
 ) -> dict[str, Timed]:
     timed = {
-        role: _timed(
+        role: timed_of(
             role,
             names[role],
             column,
@@ -151,56 +198,3 @@ def on_one_clock(timed: Mapping[str, Timed]) -> tuple[Clock, Floats, Floats]:
             return clock, ticks["generated"], np.add(ticks["generated"], spent, out=spent)
         # With no duration there is no time stamp, so the row tells of no delivery.
         return clock, ticks["delivered"] - spent, ticks["delivered"] + 0 * spent
-
-
-def clock_warnings(
-    timed: Mapping[str, Timed], clock: Clock, generated: Floats, finished: Floats
-) -> list[str]:
-    """Refuses columns that cannot be on one clock, and warns of those that may not be."""
-    first, second = timed.values()
-    rows = slice(None, None, 1 + len(generated) // 5000)
-    both = np.isfinite(generated[rows]) & np.isfinite(finished[rows])
-    if "duration" in timed or not both.any():
-        return []
-    sent, done = (clock.seconds(times[rows][both]) for times in (generated, finished))
-    pair = f"columns {first.name!r} ({first.told}) and {second.name!r} ({second.told})"
-    delay, span = float(np.median(done - sent)), float(np.ptp(sent))
-    if (first.zone is None) != (second.zone is None) and abs(delay) > 1e8:
-        raise InvalidInput(
-            f"{pair} are in different units or on different clocks: only one holds epoch times or "
-            "dates. Put both on one clock, or name a column of durations with --duration"
-        )
-    with np.errstate(all="ignore"):
-        ratios = np.array(
-            [
-                np.ptp(done) / span,
-                (done.max() + float(clock.origin)) / (sent.max() + float(clock.origin)),
-            ]
-        )
-        thousands = np.log10(ratios) / 3
-        if (
-            len(sent) > 1
-            and np.rint(thousands[0])
-            and (abs(thousands - np.rint(thousands[0])) < 0.1).all()
-        ):
-            raise InvalidInput(
-                f"{pair} seem to be in different units: one runs about "
-                f"{1000 ** abs(np.rint(thousands[0])):,.0f} "
-                "times as fast as the other. Put each one's unit in its name, as in done(ms)"
-            )
-    is_serial = first.told == second.told == "taken as seconds" and 36526 < sent[0] < 60000
-    if is_serial and span < 100 and 0 < delay < 0.01:
-        return [
-            "The times may be a spreadsheet's dates, which count days: if so, give --time-unit d."
-        ]
-    spread = float(np.median(abs(done - sent - delay)))
-    is_zone_apart = abs(delay) > 1700 and abs(delay - 900 * round(delay / 900)) + spread < 60
-    if not is_zone_apart and not abs(delay) > max(1000 * max(span, spread), 60):
-        return []
-    doubt = (
-        f"{pair} may be on different clocks or in different time zones: they are always about "
-        f"{delay:,.0f} s apart"
-    )
-    if delay < 0 or first.zone != second.zone or (delay > 86400 and not is_zone_apart):
-        raise InvalidInput(f"{doubt}. Put both on one clock, or give the delay with --duration")
-    return [f"The {doubt}."]
