@@ -54,4 +54,11 @@ def main():
             _write(path, kind, frames)
             theirs, mine = best_times(partial(_scan, path, kind), partial(fp.read_log, path))
             memory = peak_memory(f"import freshpool as fp; fp.measure({str(path)!r}).aoi().mean()")
-            row(kind, f"{size:g} GB", duration(theirs), duration(mine), f"{mine / theirs:.2g}", memory)
+            row(
+                kind,
+                f"{size:g} GB",
+                duration(theirs),
+                duration(mine),
+                f"{mine / theirs:.2g}",
+                memory,
+            )
