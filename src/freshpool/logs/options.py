@@ -23,5 +23,7 @@ class Options:
     encoding: str | None = None
     sheet: str | None = None
     drop_invalid: bool = False
+    only: Where = None
+    split_at: Any = None
     units: Mapping[str, str] = field(default_factory=dict, kw_only=True)
     """By column, where a known format fixes them."""
