@@ -41,7 +41,7 @@ def refuse_binary(head: bytes) -> None:
 
 
 def read(content: Content, options: Options) -> KnownSheet | None:
-    # Assertions, which have no sign of their own, come first.
+    # Assertions, if there are any, come before the lines that tell the format.
     first = next((line for line in content.head.split(b"\n") if b"ASSERTION" not in line), b"")
     if not _SIGN.match(first) or names_by_number(options):
         return None

@@ -9,11 +9,11 @@ from collections.abc import Collection, Mapping, Sequence
 from ....support import checks
 from ....support.errors import InvalidInput
 from ...options import Options
-from ..columns.labels import coded, conditions_of
+from ..columns.labels import coded
 from ..columns.names import matches
 from ..content import Content
 from ..sheet import Sheet
-from .known import Columns, Format, KnownSheet, whole_seconds
+from .known import Columns, Format, KnownSheet, filters_of, whole_seconds
 from .records import CUT_SHORT, Documents, RecordSheet, flat
 
 _METRICS = ("http_req_duration", "grpc_req_duration", "iteration_duration")
@@ -73,7 +73,7 @@ def _wanted(column: str, options: Options) -> Sequence[str]:
     """The metric that a filter asks for, or else those that time a request, the best first."""
     asked = [
         condition.value
-        for condition in conditions_of(options.where)
+        for condition in filters_of(options)
         if matches([column], condition.column) and condition.relation in ("=", "==")
     ]
     return asked[:1] or _METRICS

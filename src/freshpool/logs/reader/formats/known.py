@@ -9,7 +9,7 @@ import polars as pl
 
 from ....support.checks import Flags, Integers
 from ...options import TIME_ROLES, Options, Where
-from ..columns.labels import coded, conditions_of
+from ..columns.labels import Condition, coded, conditions_of
 from ..columns.names import matches, position
 from ..sheet import Sheet
 from ..times.cells import tidied, typed
@@ -80,7 +80,8 @@ class KnownSheet(Sheet):
 
     def read(self, times: Sequence[int], labels: Sequence[int]) -> dict[int, pl.Series]:
         known = self._format
-        conditions = conditions_of([*known.success, *filter(None, [known.only])])
+        own = conditions_of([*known.success, *filter(None, [known.only])])
+        conditions = own + filters_of(self._options)
         extra = map(self._position, [*known.checked, *(each.column for each in conditions)])
         read = self._table.read(times, list(dict.fromkeys([*labels, *extra])))
         if known.only:
@@ -121,8 +122,9 @@ class KnownSheet(Sheet):
         return self._format.check(first | typed(cells, self._options, self.decimal_hint)[0], roles)
 
     def _count_failures(self, read: Mapping[int, pl.Series]) -> None:
-        failed = ~self._passing(read, self._format.success)
-        count = f"{failed.sum():,} of {failed.size:,} {self._format.rows} failed"
+        counted = self._passing(read, self._options.only)
+        failed = counted & ~self._passing(read, self._format.success)
+        count = f"{failed.sum():,} of {counted.sum():,} {self._format.rows} failed"
         if left := np.count_nonzero(failed & self._passing(read, self._options.where)):
             flags = " ".join(f"--where {shlex.quote(each)}" for each in self._format.success)
             some = "they" if left == failed.sum() else f"{left:,} of those"
@@ -156,7 +158,11 @@ def whole_seconds(stamps: pl.Series, remedy: str) -> list[str]:
     ]
 
 
+def filters_of(options: Options) -> list[Condition]:
+    return conditions_of(options.only) + conditions_of(options.where)
+
+
 def names_by_number(options: Options) -> bool:
     """Whether the flags treat the file as a plain table with no header."""
-    filtered = (condition.column for condition in conditions_of(options.where))
+    filtered = (condition.column for condition in filters_of(options))
     return any(name.isdigit() for name in (*options.named.values(), *filtered))
