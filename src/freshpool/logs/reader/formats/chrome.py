@@ -13,7 +13,7 @@ from ....support.errors import InvalidInput
 from ...options import Options
 from ..content import Content
 from .known import Format, KnownSheet
-from .records import Documents, Record, RecordSheet, flat, found
+from .records import Documents, Record, RecordSheet, found
 from .spans import SAMPLED, names_other_times, no_spans, source_unless_timed
 
 _NAME = "a Chrome trace"
@@ -74,13 +74,16 @@ def _events(documents: Documents) -> list[Record]:
     if not values and (events := re.search(_EVENTS.decode(), documents.text)):
         # The object is unfinished, but its list may be read as far as it goes.
         values = documents.first_list(events.end())
-    lists = [each["traceEvents"] for each in found(values, "traceEvents")]
-    return list(found(lists or values, "ts"))
+    return [
+        event
+        for value in found(values, "traceEvents", "ts")
+        for event in (found(value["traceEvents"], "ts") if "traceEvents" in value else [value])
+    ]
 
 
 def _spans(events: Sequence[Record]) -> tuple[list[Record], list[str]]:
     """Complete events, and those that begin with the time until they end; and notes."""
-    spans = [flat(event) for event in events if event.get("ph", "X") == "X"]
+    spans = [event for event in events if event.get("ph", "X") == "X"]
     for span in spans:
         if span.get("dur") == -1:  # Perfetto's mark for a span that had not ended
             span["dur"] = None
@@ -90,13 +93,13 @@ def _spans(events: Sequence[Record]) -> tuple[list[Record], list[str]]:
     for event in sorted(halves, key=lambda each: Decimal(each["ts"])):
         stack = opened[_track(event)]
         if event["ph"] in _BEGINS:
-            stack.append(flat(event) | {"dur": None})
+            stack.append(event | {"dur": None})
             spans.append(stack[-1])
         elif (begun := _taken_beginning(stack, event)) is None:
             orphans += 1
         else:
             begun["dur"] = f"{Decimal(event['ts']) - Decimal(begun['ts']):f}"
-            begun.update(flat(event.get("args") or {}, "args."))
+            begun["args"] = (begun.get("args") or {}) | (event.get("args") or {})
     notes = [f"{orphans:,} end(s) with no beginning were left out."] * bool(orphans)
     if unended := sum(span.get("dur") is None for span in spans):
         notes.append(f"{unended:,} span(s) never end, and count as undelivered.")

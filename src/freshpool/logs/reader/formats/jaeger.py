@@ -5,7 +5,7 @@ import re
 from ...options import Options
 from ..content import Content
 from .known import KnownSheet
-from .records import Documents, Record, flat, found
+from .records import Documents, Record, found
 from .spans import span_sheet
 
 _SIGNS = (rb'"spans"\s*:\s*\[', rb'"operationName"\s*:', rb'"startTime"\s*:\s*\d')
@@ -28,4 +28,4 @@ def _span(span: Record, processes: Record) -> Record:
     tags = {tag["key"]: tag.get("value") for tag in span.get("tags") or ()}
     process = span.get("process") or processes.get(span.get("processID", "")) or {}
     failed = tags.get("error") in (True, "true") or tags.get("otel.status_code") == "ERROR"
-    return flat(tags) | flat(span) | {"service": process.get("serviceName"), "success": not failed}
+    return tags | span | {"service": process.get("serviceName"), "success": not failed}

@@ -7,7 +7,7 @@ from typing import Any
 from ...options import Options
 from ..content import Content
 from .known import KnownSheet
-from .records import Documents, Record, flat, found
+from .records import Documents, Record, found
 from .spans import span_sheet
 
 # Before version 0.15 of the protocol, scopes were called instrumentation libraries.
@@ -33,7 +33,7 @@ def _spans(resource: Record) -> Iterator[Record]:
             yield {
                 **shared,
                 **_attributes(span),
-                **flat(span),
+                **span,
                 _START: _time(span.get(_START, span.get("start_time_unix_nano"))),
                 _END: _time(span.get(_END, span.get("end_time_unix_nano"))),
                 "service": shared.get("service.name"),
@@ -49,5 +49,4 @@ def _time(value: Any) -> Any:
 def _attributes(owner: Record) -> Record:
     """Each value is wrapped in an object that names its type."""
     pairs = owner.get("attributes") or ()
-    values = {each["key"]: next(iter((each.get("value") or {}).values()), None) for each in pairs}
-    return flat(values)
+    return {each["key"]: next(iter((each.get("value") or {}).values()), None) for each in pairs}

@@ -1,8 +1,9 @@
 """JSON that is not a plain table: its documents, and a sheet of the records picked from them."""
 
+import contextlib
 import json
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -72,51 +73,76 @@ class Documents:
         return match.end() if match else at
 
 
-def found(value: Any, *keys: str) -> Iterator[Record]:
-    """The outermost objects in `value` that have any of the `keys`."""
-    if isinstance(value, dict) and not value.keys().isdisjoint(keys):
-        yield value
-    elif isinstance(value, dict | list):
-        for inner in value.values() if isinstance(value, dict) else value:
-            yield from found(inner, *keys)
-
-
-def flat(record: Mapping[str, Any], prefix: str = "") -> Record:
-    """Nested fields are named like `args.frame`. Lists are left out."""
-    fields = {}
-    for key, value in record.items():
-        if isinstance(value, dict):
-            fields.update(flat(value, f"{prefix}{key}."))
-        elif not isinstance(value, list):
-            fields[prefix + key] = value
-    return fields
+def found(values: Iterable[Any], *keys: str) -> Iterator[Record]:
+    """The outermost objects among or inside `values` that have any of the `keys`."""
+    for value in values:
+        if isinstance(value, list):
+            yield from found(value, *keys)
+        elif isinstance(value, dict) and value.keys().isdisjoint(keys):
+            yield from found(value.values(), *keys)
+        elif isinstance(value, dict):
+            yield value
 
 
 class RecordSheet(Sheet):
-    """`first` are columns that there are even if no record has them."""
+    """Nested fields are named like `args.frame`. `first` are columns even if no record has them."""
 
     def __init__(self, records: Sequence[Record], first: Sequence[str], noun: str) -> None:
         self._records, self._noun = records, noun
-        self.names = list(dict.fromkeys([*first, *(key for each in records for key in each)]))
+        self._paths = {name: (name,) for name in first} | {
+            _printable(".".join(path)): path for path in _paths_in(records)
+        }
+        self.names = list(self._paths)
 
     def read(self, times: Sequence[int], labels: Sequence[int]) -> dict[int, pl.Series]:
-        texts = {n: self._texts(self.names[n]) for n in {*times, *labels}}
-        return texts | {n: _exact(texts[n]) for n in times}
+        columns = {n: _column(self._values(self.names[n])) for n in {*times, *labels}}
+        return columns | {n: _exact(columns[n]) for n in times}
 
     def place(self, row: int) -> str:
         return f"{self._noun} {row + 1}"
 
-    def _texts(self, name: str) -> pl.Series:
-        values = (record.get(name) for record in self._records)
-        # JSON can hold half of a surrogate pair, which UTF-8 cannot.
-        encoded = [each if each is None else str(each).encode(errors="replace") for each in values]
-        return pl.Series(encoded, dtype=pl.Binary).cast(pl.String)
+    def _values(self, name: str) -> list[Any]:
+        outer, *inner = self._paths[name]
+        values = [record.get(outer) for record in self._records]
+        for key in inner:
+            values = [each.get(key) if isinstance(each, dict) else None for each in values]
+        return values
 
 
-def _exact(texts: pl.Series) -> pl.Series:
+def _paths_in(records: Sequence[Record]) -> Iterator[tuple[str, ...]]:
+    """The keys that lead to plain values. Lists are left out."""
+    # Records come in few shapes, so one of each is enough to look at.
+    shapes = {(*record, *map(type, record.values())): record for record in records}
+    fields = dict.fromkeys(
+        (key, type(value)) for record in shapes.values() for key, value in record.items()
+    )
+    for key, kind in fields:
+        if kind is dict:
+            inner = [each for record in records if isinstance(each := record.get(key), dict)]
+            yield from ((key, *path) for path in _paths_in(inner))
+        elif kind is not list:
+            yield (str(key),)
+
+
+def _printable(text: str) -> str:
+    """JSON can hold half of a surrogate pair, which UTF-8 cannot."""
+    return text.encode(errors="replace").decode()
+
+
+def _column(values: list[Any]) -> pl.Series:
+    if set(map(type, values)) <= {int, type(None)}:
+        with contextlib.suppress(OverflowError, TypeError):
+            return pl.Series(values, dtype=pl.Int64)
+    texts = [each if each is None else _printable(str(each)) for each in values]
+    return pl.Series(texts, dtype=pl.String)
+
+
+def _exact(column: pl.Series) -> pl.Series:
     """As decimals if all are plain numbers, so that none is mistaken for a date."""
-    if not texts.str.contains(r"^-?\d{1,20}(\.\d+)?$").all():
-        return texts
-    digits = texts.str.extract(r"\.(\d*[1-9])").str.len_bytes().fill_null(0).to_numpy()
+    if column.dtype.is_integer():
+        return column.cast(pl.Decimal(38, 0))
+    if not column.str.contains(r"^-?\d{1,20}(\.\d+)?$").all():
+        return column
+    digits = column.str.extract(r"\.(\d*[1-9])").str.len_bytes().fill_null(0).to_numpy()
     scale = min(int(digits.max(initial=0)), _MOST_DECIMALS)
-    return texts.cast(pl.Decimal(38, scale))
+    return column.cast(pl.Decimal(38, scale))

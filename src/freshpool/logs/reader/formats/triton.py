@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from ...options import Options
 from ..content import Content
 from .known import Format, KnownSheet
-from .records import Documents, Record, RecordSheet, flat, found
+from .records import Documents, Record, RecordSheet, found
 from .spans import no_spans
 
 _NAME = "a Triton trace"
@@ -49,7 +49,7 @@ def _requests(records: Iterable[Record]) -> list[Record]:
             request = latest[record["id"]] = {}
             requests.append(request)
         if "tensor" not in record:
-            request.update(flat(record))
+            request.update(record)
         for stamp in record.get("timestamps") or ():
             request.setdefault(_current_name(stamp["name"]), stamp["ns"])
     return requests

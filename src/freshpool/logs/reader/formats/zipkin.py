@@ -5,7 +5,7 @@ import re
 from ...options import Options
 from ..content import Content
 from .known import KnownSheet
-from .records import Documents, Record, flat, found
+from .records import Documents, Record, found
 from .spans import names_other_times, source_unless_timed, span_sheet
 
 # Other logs carry a trace's id too, but not a span's own id beside a stamp of 16 digits.
@@ -33,8 +33,7 @@ def read(content: Content, options: Options) -> KnownSheet | None:
 
 
 def _span(span: Record) -> Record:
-    fields = flat(span)
     # Version 1 has its tags in a list.
-    tags = [each.get("key") for each in span.get("binaryAnnotations") or ()]
-    failed = "tags.error" in fields or "error" in tags
-    return {"service": fields.get("localEndpoint.serviceName"), "success": not failed} | fields
+    tags = span.get("tags") or [each.get("key") for each in span.get("binaryAnnotations") or ()]
+    service = (span.get("localEndpoint") or {}).get("serviceName")
+    return {"service": service, "success": "error" not in tags} | span
