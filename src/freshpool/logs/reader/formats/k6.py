@@ -9,12 +9,12 @@ from collections.abc import Collection, Mapping, Sequence
 from ....support import checks
 from ....support.errors import InvalidInput
 from ...options import Options
-from ..columns.labels import coded, conditions_of
+from ..columns.labels import coded
 from ..columns.names import matches
 from ..content import Content
 from ..sheet import Sheet
-from .known import Columns, Format, KnownSheet, whole_seconds
-from .records import CUT_SHORT, Documents, RecordSheet, flat
+from .known import Columns, Format, KnownSheet, filters_of, whole_seconds
+from .records import CUT_SHORT, Documents, RecordSheet, found
 
 _METRICS = ("http_req_duration", "grpc_req_duration", "iteration_duration")
 _SIGNS = (rb'"type"\s*:\s*"(Point|Metric)"', rb'"metric"\s*:\s*"', rb'"data"\s*:\s*\{')
@@ -35,7 +35,7 @@ def read(content: Content, options: Options) -> KnownSheet | None:
                 own += [line] * (metric in wanted and b'"Point"' in line)
     metric = _chosen(wanted, [name for name in lines if lines[name] or name not in wanted])
     documents = Documents(b"".join(lines[metric]), options.drop_invalid)
-    table = RecordSheet(list(map(flat, documents.values())), ["data.time", "data.value"], "point")
+    table = RecordSheet(list(found(documents.values(), "metric")), ["data.time", "data.value"], "point")
     warnings = documents.warnings or [CUT_SHORT] * (not line.rstrip().endswith(b"}"))
     known = Format(
         "k6 results",
@@ -73,7 +73,7 @@ def _wanted(column: str, options: Options) -> Sequence[str]:
     """The metric that a filter asks for, or else those that time a request, the best first."""
     asked = [
         condition.value
-        for condition in conditions_of(options.where)
+        for condition in filters_of(options)
         if matches([column], condition.column) and condition.relation in ("=", "==")
     ]
     return asked[:1] or _METRICS
