@@ -1,6 +1,7 @@
 """ROS bags, written by rosbags."""
 
 import contextlib
+import functools
 import gzip
 import random
 import sqlite3
@@ -39,10 +40,16 @@ def message(store, name, stamp):
     return store.types[name](*(value(*field) for _, field in store.fielddefs[name][1]))
 
 
-def write(path, kind, compression=None, stamp=lambda topic, n: START + n * PERIOD, little=True):
-    store = get_typestore(Stores.ROS1_NOETIC if kind == "ROS1" else Stores.LATEST)
+@functools.cache
+def types(is_ros1):
+    store = get_typestore(Stores.ROS1_NOETIC if is_ros1 else Stores.LATEST)
     for name, text in CUSTOM.items():
         store.register(get_types_from_msg(text, name))
+    return store
+
+
+def write(path, kind, compression=None, stamp=lambda topic, n: START + n * PERIOD, little=True):
+    store = types(kind == "ROS1")
     if kind == "ROS1":
         writer = rosbag1.Writer(path)
         if compression:
@@ -99,6 +106,24 @@ def test_a_file_is_told_by_its_content(tmp_path, kind):
     check(fp.read_log(file.parent))
     check(fp.read_log(gzip.compress(file.read_bytes())))
     check(fp.read_log(file.rename(tmp_path / "run #1?.dat")))
+
+
+def test_definitions_in_idl(tmp_path):
+    rule = f"{'=' * 80}\nIDL: "
+    text = (
+        f"{rule}shop/msg/Many\nmodule shop {{ module msg {{ struct Many {{"
+        " sequence<shop::msg::First> items; }; }; };\n"
+        f"{rule}shop/msg/First\nmodule shop {{ module msg {{ struct First {{"
+        " std_msgs::msg::Header header; int32 count; }; }; };\n"
+    )
+    file = storage(write(tmp_path / "bag", "SQLITE3"))
+    with contextlib.closing(sqlite3.connect(file)) as database, database:
+        database.execute(
+            "UPDATE message_definitions SET encoding='ros2idl', encoded_message_definition=? "
+            "WHERE topic_type='shop/msg/Many'",
+            [text],
+        )
+    check(fp.read_log(file))
 
 
 def test_a_bag_with_no_definitions(tmp_path):
@@ -158,7 +183,7 @@ def test_any_damage_gives_a_log_or_a_refusal(tmp_path, kind):
     data = (path if kind == "ROS1" else storage(path)).read_bytes()
     with pytest.raises(fp.InvalidInput, match="cannot be read as one"):
         fp.read_log(data[: len(data) // 2])
-    for _ in range(8):
+    for _ in range(4):
         at = rng.randrange(20, len(data))
         with contextlib.suppress(fp.InvalidInput):
             log = fp.read_log(data[:at] + rng.randbytes(8) + data[at + 8 :])

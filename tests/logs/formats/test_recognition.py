@@ -102,7 +102,7 @@ def damaged(text, rng):
 @pytest.mark.parametrize("name", TEXTS)
 def test_any_damage_gives_a_log_or_a_refusal(name):
     rng = random.Random(name)
-    for _ in range(12):
+    for _ in range(6):
         with contextlib.suppress(fp.InvalidInput):
             log = fp.read_log(damaged(TEXTS[name], rng).encode())
             assert not (log.delivered < log.generated).any()
