@@ -151,7 +151,7 @@ def test_doubtful_stamps_are_warned_of(tmp_path):
         is_unset = topic == "/many" and n == 0
         return 0 if is_unset else START + n * PERIOD - 18 * 10**9 * (topic == "/first")
 
-    late, unset = fp.read_log(write(tmp_path / "bag", "MCAP", stamp=stamp)).warnings
+    late, unset, *_ = fp.read_log(write(tmp_path / "bag", "MCAP", stamp=stamp)).warnings
     assert "'/first' was recorded 18 s or more" in late
     assert "1 of 20 messages on '/many' were left out" in unset
 

@@ -81,7 +81,7 @@ def test_damage_in_the_middle_is_refused_or_dropped():
     with pytest.raises(fp.InvalidInput, match="bad JSON at line 3"):
         fp.read_log(text)
     log = fp.read_log(text, drop_invalid=True)
-    assert len(log) == 3
+    assert (len(log), log.dropped) == (3, 1)
     assert "1 line(s) of bad JSON were dropped." in log.warnings
 
 

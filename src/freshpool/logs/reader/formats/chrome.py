@@ -13,7 +13,7 @@ from ....support.errors import InvalidInput
 from ...options import Options
 from ..content import Content
 from .known import Format, KnownSheet
-from .records import Documents, Record, RecordSheet, found
+from .records import Documents, Record, found
 from .spans import SAMPLED, names_other_times, no_spans, source_unless_timed
 
 _NAME = "a Chrome trace"
@@ -44,7 +44,7 @@ def read(content: Content, options: Options) -> KnownSheet | None:
     roles = {"generated": "ts", "duration": "dur"}
     if any("name" in span for span in spans):
         roles |= source_unless_timed(options)
-    warnings = documents.warnings
+    warnings = []
     if not is_sure:
         warnings.append("No event has a phase (ph). If the times are not µs, give --time-unit.")
     known = Format(
@@ -56,7 +56,7 @@ def read(content: Content, options: Options) -> KnownSheet | None:
         rows="spans",
         kinds="name",
     )
-    return KnownSheet(known, RecordSheet(spans, ["ts", "dur"], "span"))
+    return KnownSheet(known, documents.sheet(spans, ["ts", "dur"], "span"))
 
 
 def _is_bare(head: bytes, options: Options) -> bool:

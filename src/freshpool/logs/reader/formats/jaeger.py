@@ -21,7 +21,7 @@ def read(content: Content, options: Options) -> KnownSheet | None:
         for span in trace["spans"] or ()
     ]
     roles = {"generated": "startTime", "duration": "duration", "source": "operationName"}
-    return span_sheet("a Jaeger trace", spans, roles, "µs", documents.warnings)
+    return span_sheet("a Jaeger trace", spans, roles, "µs", documents)
 
 
 def _span(span: Record, processes: Record) -> Record:

@@ -14,7 +14,7 @@ from ..columns.names import matches
 from ..content import Content
 from ..sheet import Sheet
 from .known import Columns, Format, KnownSheet, filters_of, whole_seconds
-from .records import CUT_SHORT, Documents, RecordSheet, found
+from .records import CUT_SHORT, Documents, found
 
 _METRICS = ("http_req_duration", "grpc_req_duration", "iteration_duration")
 _SIGNS = (rb'"type"\s*:\s*"(Point|Metric)"', rb'"metric"\s*:\s*"', rb'"data"\s*:\s*\{')
@@ -35,8 +35,10 @@ def read(content: Content, options: Options) -> KnownSheet | None:
                 own += [line] * (metric in wanted and b'"Point"' in line)
     metric = _chosen(wanted, [name for name in lines if lines[name] or name not in wanted])
     documents = Documents(b"".join(lines[metric]), options.drop_invalid)
-    table = RecordSheet(list(found(documents.values(), "metric")), ["data.time", "data.value"], "point")
-    warnings = documents.warnings or [CUT_SHORT] * (not line.rstrip().endswith(b"}"))
+    table = documents.sheet(
+        list(found(documents.values(), "metric")), ["data.time", "data.value"], "point"
+    )
+    warnings = [] if documents.warnings or line.rstrip().endswith(b"}") else [CUT_SHORT]
     known = Format(
         "k6 results",
         {"delivered": "data.time", "duration": "data.value"},

@@ -44,6 +44,7 @@ class KnownSheet(Sheet):
     def __init__(self, format: Format, table: Sheet) -> None:
         self._format, self._table = format, table
         self.names, self.decimal_hint = table.names, table.decimal_hint
+        self.is_in_memory, self.dropped = table.is_in_memory, table.dropped
         self._options = Options({})
         self._kept: Integers | None = None
         self._file_notes: Sequence[str] = ()

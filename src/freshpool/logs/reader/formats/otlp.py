@@ -23,7 +23,7 @@ def read(content: Content, options: Options) -> KnownSheet | None:
     documents = Documents(content.whole(), options.drop_invalid)
     spans = [span for resource in found(documents.values(), *_SCOPES) for span in _spans(resource)]
     roles = {"generated": _START, "delivered": _END, "source": "name"}
-    return span_sheet("an OpenTelemetry trace", spans, roles, "ns", documents.warnings)
+    return span_sheet("an OpenTelemetry trace", spans, roles, "ns", documents)
 
 
 def _spans(resource: Record) -> Iterator[Record]:

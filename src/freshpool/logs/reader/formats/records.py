@@ -42,6 +42,12 @@ class Documents:
             self.warnings = [CUT_SHORT]
             return items
 
+    def sheet(self, records: Sequence[Record], first: Sequence[str], noun: str) -> "RecordSheet":
+        """Of records taken from these documents."""
+        sheet = RecordSheet(records, first, noun)
+        sheet.warnings, sheet.dropped = self.warnings, self.dropped
+        return sheet
+
     def _values(self, at: int) -> Iterator[Any]:
         dropped, is_unclosed, end = 0, False, len(self.text.rstrip("\0 \t\r\n"))
         while (at := self._skip(at)) < end:

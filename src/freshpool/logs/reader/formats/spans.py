@@ -7,7 +7,7 @@ from ....support.errors import InvalidInput
 from ...options import TIME_ROLES, Options
 from ..columns.names import matches
 from .known import Format, KnownSheet
-from .records import Record, RecordSheet
+from .records import Documents, Record
 
 SAMPLED = (
     "Traces are often sampled. If these were, the missing spans look like silence, and the ages "
@@ -31,17 +31,15 @@ def span_sheet(
     spans: Sequence[Record],
     roles: Mapping[str, str],
     unit: str,
-    warnings: Sequence[str],
+    documents: Documents,
 ) -> KnownSheet:
     """Each span has a `service` and a `success`, besides the columns of `roles`."""
     if not spans:
-        raise no_spans(name, warnings)
+        raise no_spans(name, documents.warnings)
     units = {column: unit for role, column in roles.items() if role != "source"}
     notes = _shared_names(spans, roles["source"]) if "source" in roles else []
-    known = Format(
-        name, roles, units, notes, [*warnings, SAMPLED], ["success=true"], "spans", "name"
-    )
-    return KnownSheet(known, RecordSheet(spans, list(roles.values()), "span"))
+    known = Format(name, roles, units, notes, [SAMPLED], ["success=true"], "spans", "name")
+    return KnownSheet(known, documents.sheet(spans, list(roles.values()), "span"))
 
 
 def no_spans(name: str, warnings: Sequence[str]) -> InvalidInput:

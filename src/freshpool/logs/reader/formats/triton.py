@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from ...options import Options
 from ..content import Content
 from .known import Format, KnownSheet
-from .records import Documents, Record, RecordSheet, found
+from .records import Documents, Record, found
 from .spans import no_spans
 
 _NAME = "a Triton trace"
@@ -28,7 +28,7 @@ def read(content: Content, options: Options) -> KnownSheet | None:
     requests = [each for each in traced if "REQUEST_START" in each]
     if not requests:
         raise no_spans(_NAME, documents.warnings)
-    table = RecordSheet(requests, ["model_name", "REQUEST_START", "REQUEST_END"], "request")
+    table = documents.sheet(requests, ["model_name", "REQUEST_START", "REQUEST_END"], "request")
     roles = {"generated": "REQUEST_START", "delivered": "REQUEST_END", "source": "model_name"}
     if "COMPUTE_START" in table.names:
         roles["started"] = "COMPUTE_START"
@@ -36,7 +36,7 @@ def read(content: Content, options: Options) -> KnownSheet | None:
     if lacking := len(traced) - len(requests):
         notes.append(f"{lacking:,} trace(s) with no REQUEST_START were left out.")
     units = {name: "ns" for name in table.names if name.isupper()}
-    return KnownSheet(Format(_NAME, roles, units, notes, [*documents.warnings, _SAMPLED]), table)
+    return KnownSheet(Format(_NAME, roles, units, notes, [_SAMPLED]), table)
 
 
 def _requests(records: Iterable[Record]) -> list[Record]:

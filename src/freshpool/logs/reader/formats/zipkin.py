@@ -29,7 +29,7 @@ def read(content: Content, options: Options) -> KnownSheet | None:
     if untimed := len(spans) - len(timed):
         documents.warnings.append(f"{untimed:,} span(s) with no timestamp were left out.")
     roles = {"generated": "timestamp", "duration": "duration", **source_unless_timed(options)}
-    return span_sheet("a Zipkin trace", timed, roles, "µs", documents.warnings)
+    return span_sheet("a Zipkin trace", timed, roles, "µs", documents)
 
 
 def _span(span: Record) -> Record:
