@@ -13,7 +13,7 @@ from ....support.errors import InvalidInput
 from ...options import Options
 from ..columns.names import is_telling
 from ..content import Content
-from ..formats.records import Documents, RecordSheet, flat
+from ..formats.records import Documents, RecordSheet
 from ..sheet import FrameSheet, Sheet, is_datum, no_rows, numbered
 
 # Polars takes very long over deeper records, or overflows its stack.
@@ -148,7 +148,7 @@ def _sheet(records: Sequence[Any]) -> Sheet:
     def fields(record: Any) -> dict[str, Any]:
         if isinstance(record, list):
             record = dict(zip(numbered(len(record)), record, strict=True))
-        return flat(record) if isinstance(record, dict) else {}
+        return record if isinstance(record, dict) else {}
 
     sheet = RecordSheet(list(map(fields, records)), [], "row")
     sheet.has_header = not any(isinstance(record, list) for record in records[:1])
