@@ -80,6 +80,8 @@ FILES = {
     "inside an object on one line": json.dumps({"start": 0, "end": 9, "items": RECORDS}),
     "in batches": json.dumps({"items": RECORDS[:2]}) + "\n" + json.dumps({"items": RECORDS[2:]}),
     "indented records": "\n".join(json.dumps(each, indent=1) for each in RECORDS),
+    "a last comma, in a code fence": f"```json\n{json.dumps(RECORDS)[:-1]},]\n```\n",
+    "a unit said twice": "sent,took (ms)\ns,ms\n0,500\n1,500\n2,500\n",
     "lists": json.dumps([list(each.values()) for each in RECORDS]),
     "columns": json.dumps({"sent": [0, 1, 2], "done": [0.5, 1.5, 2.5]}),
     **{
@@ -215,6 +217,7 @@ def test_only_leaves_other_rows_out_before_they_are_read():
         (b"\x89HDF\r\n\x1a\n\0\0", "HDF5"),
         (zipped({"a.csv": PLAIN, "b.csv": PLAIN}), "archive of 2 files"),
         (json.dumps({"a": RECORDS, "b": RECORDS}), "more than one list"),
+        ("sent,took_ms\ns,s\n0,1\n", "has the unit 's'"),
         ('{"a":' * 5000, "nested too deep"),
     ],
     ids=lambda value: str(value)[:20],

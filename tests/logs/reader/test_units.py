@@ -62,6 +62,12 @@ def test_a_spreadsheets_dates_count_days(gap, digits):
     assert fp.measure(log).aoi().mean() == pytest.approx(0.1 + gap / 2, rel=1e-3)
 
 
+def test_one_column_of_days_shows_that_the_other_is():
+    rows = [(45355.3 + n / 3, 45355.3 + n / 3 + 0.25 / 86400) for n in range(9)]
+    log = read("sent,done", rows)
+    assert log.delivered - log.generated == pytest.approx(0.25, rel=1e-9)
+
+
 @pytest.mark.parametrize("gap", [0.001, 0.0333337, 1])
 def test_seconds_since_midnight_do_not(gap):
     log = read("sent,delay_ms", [(round(45355.5 + n * gap, 7), 1) for n in range(50)])

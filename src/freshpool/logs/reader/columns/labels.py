@@ -2,6 +2,7 @@
 
 import operator
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
@@ -39,8 +40,8 @@ def coded(column: pl.Series) -> tuple[list[str], Integers]:
 
 
 def plain_text(text: str) -> str:
-    """Trimmed, with no-break spaces as plain ones and invisible marks left out."""
-    return text.translate(_SPACES).strip()
+    """Trimmed, with plain spaces, composed accents and no invisible marks."""
+    return unicodedata.normalize("NFC", text.translate(_SPACES).strip())
 
 
 def _unescaped(text: str) -> str:

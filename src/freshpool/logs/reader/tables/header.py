@@ -4,8 +4,9 @@ import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from ....support.errors import InvalidInput
 from ..columns.names import is_telling
-from ..columns.unit_names import tick_of
+from ..columns.unit_names import split_unit, tick_of
 from ..sheet import is_datum
 
 MOST_LINES_ABOVE = 200
@@ -32,6 +33,15 @@ def filled_width(cells: Sequence[str]) -> int:
     return max((n + 1 for n, cell in enumerate(cells) if cell.strip()), default=0)
 
 
+def _with_unit(name: str, unit: str) -> str:
+    stem, own = split_unit(name)
+    if own and tick_of(own) != tick_of(unit):
+        raise InvalidInput(
+            f"column {name!r} has the unit {unit!r} in the row below its name: correct one of them"
+        )
+    return name if own else f"{stem} ({unit})"
+
+
 def _with_units_in_names(rows: Sequence[Sequence[str]]) -> Sequence[Sequence[str]]:
     """A row of units under the names takes those in, as `delay (ms)`, and stands for both."""
     for n, (names, cells) in enumerate(itertools.pairwise(rows[:MOST_LINES_ABOVE])):
@@ -48,7 +58,7 @@ def _with_units_in_names(rows: Sequence[Sequence[str]]) -> Sequence[Sequence[str
         others = [unit for k, unit in enumerate(units) if k not in ticks]
         if any(map(is_datum, [*names, *others])) or any(is_telling(each, []) for each in others):
             continue
-        named = [f"{name} ({units[k]})" if k in ticks else name for k, name in enumerate(names)]
+        named = [_with_unit(name, units[k]) if k in ticks else name for k, name in enumerate(names)]
         return [*rows[:n], [], named, *rows[n + 2 :]]
     return rows
 

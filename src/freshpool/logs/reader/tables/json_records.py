@@ -21,11 +21,14 @@ _DEEPEST = 16
 _MOST_LINES_ABOVE = 20
 _LIST = re.compile(rb"\s*\[\s*(\{|\]|\[\s*[-\d\"])")
 _OBJECT = re.compile(rb'\s*\{\s*"')
+_TEXT_OR_LAST_COMMA = re.compile(rb'("(?:[^"\\\n]|\\.)*+"?)|,(?=\s*[}\]])')
 _QUOTE, _BACKSLASH, _NEWLINE, _BRACE, _END_BRACE, _BRACKET, _END_BRACKET = b'"\\\n{}[]'
 
 
 def json_sheet(content: Content, options: Options) -> Sheet | None:
     """None if the text is not JSON."""
+    if fence := re.match(rb"\s*```\w*\s+(?=[\[{])", content.head):
+        content.rewrite(lambda text: text[fence.end() :])
     is_list = bool(_LIST.match(content.head))
     if not is_list and not _start_at_first_object(content):
         return None
@@ -81,7 +84,10 @@ def _depth(text: Integers) -> int:
 
 
 def _forgivingly(content: Content, options: Options) -> Sheet:
-    documents = Documents(content.whole(), options.drop_invalid)
+    text = content.whole().rstrip().removesuffix(b"```")
+    if re.search(rb",\s*[}\]]", text):
+        text = _TEXT_OR_LAST_COMMA.sub(rb"\1", text)
+    documents = Documents(text, options.drop_invalid)
     try:
         values = documents.values()
     except (ArithmeticError, ValueError) as error:

@@ -23,6 +23,7 @@ _WINDOWS_TICKS = {
     "Windows file times": (1.259e17, 1.45e17, 116_444_736_000_000_000),
 }
 SERIAL_DAYS = (36526, 58441)  # a spreadsheet's numbers for the years 2000 to 2059
+_SERIAL = "a spreadsheet's dates, which count days"
 _SERIAL_1970, _DAY = 25569, 86400
 
 
@@ -92,15 +93,19 @@ def timed_of(
             steps = steps._replace(base=steps.base - in_1970)
             return Timed(name, steps, "100ns", f"epoch 100ns, as {kind_of_tick} by its size", "")
     if SERIAL_DAYS[0] <= typical < SERIAL_DAYS[1] and _counts_days(steps):
-        days = steps.counts * float(steps.step) + float(steps.base * steps.step - _SERIAL_1970)
-        # A double holds a day's number to about a microsecond.
-        stamps = Steps(np.rint(days * _DAY * 1e5), 0, Fraction(10))
-        return Timed(name, stamps, "µs", "a spreadsheet's dates, which count days", "")
+        return _as_days(name, steps)
     for unit in _EPOCH_UNITS:
         if _is_epoch(typical, unit):
             _check_one_size(name, steps, typical)
             return Timed(name, steps, unit, f"epoch {unit}, by its size", "Z")
     return Timed(name, steps, "", "")
+
+
+def _as_days(name: str, steps: Steps) -> Timed:
+    days = steps.counts * float(steps.step) + float(steps.base * steps.step - _SERIAL_1970)
+    # A double holds a day's number to about a microsecond.
+    stamps = Steps(np.rint(days * _DAY * 1e5), 0, Fraction(10))
+    return Timed(name, stamps, "µs", _SERIAL, "")
 
 
 def _counts_days(steps: Steps) -> bool:
@@ -141,6 +146,8 @@ def _check_one_size(name: str, steps: Steps, typical: float) -> None:
 
 def timed_like(other: Timed, name: str, column: pl.Series, given: str | None) -> Timed:
     own = timed_of("started", name, column, given)
+    if not own.unit and other.told == _SERIAL:
+        return _as_days(name, own.steps)
     return own if own.unit else own._replace(unit=other.unit)
 
 
@@ -160,7 +167,9 @@ def with_units(
     for role, own in timed.items():
         other = next(each for name, each in timed.items() if name != role)
         lends = other.told.startswith(("in", "epoch")) and other is not timed.get("duration")
-        if not own.unit and lends and (role == "duration" or other.zone is None):
+        if not own.unit and other.told == _SERIAL and role != "duration":
+            timed[role] = _as_days(own.name, own.steps)
+        elif not own.unit and lends and (role == "duration" or other.zone is None):
             timed[role] = own._replace(
                 unit=other.unit, told=f"taken as {other.unit}, like {other.name!r}"
             )
