@@ -121,6 +121,16 @@ FILES = {
 
 @pytest.mark.parametrize("name", FILES)
 def test_every_row_is_read(name):
+    assert_whole(name)
+
+
+@pytest.mark.parametrize("name", list(FILES)[: list(FILES).index("a key like a pattern")])
+def test_quotes_are_read_alike_in_a_long_file(name, monkeypatch):
+    monkeypatch.setattr(delimited, "_ALWAYS_CHECKED_BYTES", 0)
+    assert_whole(name)
+
+
+def assert_whole(name):
     log = read(FILES[name])
     assert (log.generated - log.generated[0]).tolist() == [0, 1, 2]
     assert (log.delivered - log.generated).tolist() == [0.5] * 3

@@ -83,6 +83,7 @@ class DelimitedSheet(Sheet):
             content.rewrite(lambda text: padded.sub(b"", text))
         self._is_spaced = separator in (" ", _RUNS)
         self._surplus: Integers | None = None
+        self._row_count = 0
         self._is_scanned = self._has_quotes = self._hides_quotes = False
 
     def _check_widths(self, lines: Sequence[str]) -> None:
@@ -98,7 +99,7 @@ class DelimitedSheet(Sheet):
 
     def _scan(self, is_doubtful: bool) -> None:
         """Finds ragged rows and stray quotes, unless a count shows that a long file has none."""
-        if self._is_scanned:
+        if self._is_scanned or (self._row_count and not is_doubtful):
             return
         whole, width = self._content.mapped(), len(self.names)
         lines = self._content.head.split(b"\n", self._skipped)[: self._skipped]
@@ -107,11 +108,13 @@ class DelimitedSheet(Sheet):
         counts = census(text, self._separator)
         rows = counts.newlines + (text[-1:].tobytes() != b"\n")
         written = max((len(cells) for cells in self._sample.values()), default=width)
-        is_even = counts.separators == rows * (min(written, width + 1) - 1) and not counts.quotes
+        is_even = counts.separators == rows * (min(written, width + 1) - 1)
         if is_even and not is_doubtful and len(text) > _ALWAYS_CHECKED_BYTES:
+            self._has_quotes, self._row_count = counts.quotes > 0, rows
             return
         fields = fields_of(text, self._separator, width, counts)
         self._is_scanned, self._has_quotes = True, counts.quotes > len(fields.strays)
+        self._row_count = len(fields.written)
         if self._is_spaced:  # An empty field at the end leaves no trace.
             fields = fields._replace(written=np.maximum(fields.written, width))
         self._surplus = surplus_of(fields, width)
@@ -197,8 +200,9 @@ class DelimitedSheet(Sheet):
         if self._hides_quotes:
             texts = pl.col(pl.String, pl.Categorical).cast(pl.String)
             columns = columns.with_columns(texts.str.replace_all(_HIDDEN_QUOTE, '"'))
-        if self._surplus is not None and len(self._surplus) != len(columns):
-            raise InvalidInput("the log's rows cannot be told apart: look for a stray quote")
+        if len(columns) != self._row_count:
+            # Quotes have joined rows; `read` then looks at each quote, if it has not yet.
+            raise pl.exceptions.ShapeError("its rows cannot be told apart")
         return dict(zip([*plain, *dated], columns, strict=True))
 
 

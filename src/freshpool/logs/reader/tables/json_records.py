@@ -32,7 +32,9 @@ def json_sheet(content: Content, options: Options) -> Sheet | None:
     is_list = bool(_LIST.match(content.head))
     if not is_list and not _start_at_first_object(content):
         return None
-    content.check_encoding()
+    content.rewrite(bytes)  # It is gone through several times.
+    if not content.whole().isascii():
+        content.check_encoding()
     sheet = _quickly(content, is_list, list(options.named.values())) or _forgivingly(
         content, options
     )
@@ -54,8 +56,9 @@ def _quickly(content: Content, is_list: bool, wanted: Sequence[str]) -> Sheet | 
     """For plain records, in which each field keeps to one type."""
     if _depth(content.mapped()) > _DEEPEST or re.match(rb"\s*\[\s*\[", content.head):
         return None
-    # Python writes NaN, which is not JSON.
-    text = re.sub(rb'":\s*NaN\b', b'":null', content.whole())
+    text = content.whole()
+    if b"NaN" in text:  # Python writes it, though it is not JSON.
+        text = re.sub(rb'":\s*NaN\b', b'":null', text)
     with suppress(pl.exceptions.PolarsError, pl.exceptions.PanicException):
         frame = (pl.read_json if is_list else pl.read_ndjson)(text, infer_schema_length=None)
         # A lone record, or one with a list, may be an object around the real ones.
