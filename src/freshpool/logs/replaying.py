@@ -4,7 +4,7 @@ import dataclasses
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from .log import Log
 from .measurement import Measurement, measure
 from .observed import ObservedAge, peaks_with
 from .reading import as_log
+from .runs import arrival_times, spliced
 from .sawtooth import Staircase
 
 RULES = (
@@ -47,6 +48,7 @@ class Replay(Measurement):
 
     _OF_A_SILENCE = "A target is judged with that silence."
     _FOR_AN_AGE = "try more servers or another policy"
+    _runs: Sequence["Replay"]
 
     def __init__(self, traffic: "Traffic", rules: Pool) -> None:
         self.rules, self.servers, self.policy = rules, rules.servers, rules.policy
@@ -62,7 +64,7 @@ class Replay(Measurement):
         self.overload = _overload(log, rules)
         ledger = Ledger.of(len(log))
         in_ticks = rules.replace(max_wait=rules.max_wait / float(log._clock.tick))
-        servers, times = Servers(in_ticks), log._generated - log._generated[0]
+        servers, times = Servers(in_ticks), arrival_times(log, min(rules.parallelism, 1))
         services = log._finished - log._generated
         servers.run(Arrivals(times, ranks[log._source], services, traffic.picks), 0, ledger)
         servers.drain(ledger)
@@ -72,10 +74,17 @@ class Replay(Measurement):
         # The log's own times, not the simulator's sums of them, so that ties stay exact.
         finished = np.where(np.isnan(ledger.delivered), np.nan, log._finished)
         if rules.has_queue or rules.parallelism < rules.servers:
-            finished = _delayed(log, ledger, servers.slack)
+            finished = _delayed(log, ledger.delivered - times, servers.slack)
+        self._unhindered = log._finished if log._breaks is not None else np.empty(0)
         super().__init__(dataclasses.replace(log, _finished=finished))
         for index in filter(self.has_age, range(count)):
             self._count_silences(index)
+
+    def _run(self, rows: Integers) -> Self:
+        run = super()._run(rows)
+        run._soonest = np.full(len(self.sources), np.inf)
+        np.minimum.at(run._soonest, run.log._source, self._unhindered[rows])
+        return run
 
     def _due(self) -> Floats:
         return self._soonest
@@ -84,6 +93,8 @@ class Replay(Measurement):
         return bool(self._soonest[index] < self._stairs[index].delivered[0])
 
     def _window(self, index: int) -> Staircase:
+        if self._runs:
+            return spliced([run._window(index) for run in self._runs if run.has_age(index)])
         stairs, (first, last, *_) = self._stairs[index], self._sendings[index]
         late, cut = self._is_late(index), bool(last > stairs.delivered[-1])
         if not (late or cut):
@@ -108,10 +119,9 @@ class Replay(Measurement):
     def mean_cycle(self, source: Source = None) -> float:
         """The time that the ages cover, over the fresh deliveries after its start."""
         index = self._aged(source)
-        times, cycles = self._window(index).delivered, self.counts(index).fresh - 1
-        return float(self.log._clock.seconds(times[-1] - times[0])) / (
-            cycles + self._is_late(index)
-        )
+        times, cycles = self._window(index).delivered, len(self._stairs[index].delivered) - 1
+        late = sum(run._is_late(index) for run in self._runs or [self] if run.has_age(index))
+        return float(self.log._clock.seconds(times[-1] - times[0])) / (cycles + late)
 
     def fates(self, source: Source = None) -> Fates:
         """The fractions of the source's updates by fate. Those that fail a filter are obsolete."""
@@ -131,9 +141,9 @@ class Replay(Measurement):
         return f"<Replay on {pool}: {self._mean_ages()}{self._caveat()}>"
 
 
-def _delayed(log: Log, ledger: Ledger, slack: float) -> Floats:
+def _delayed(log: Log, latencies: Floats, slack: float) -> Floats:
     """The deliveries after waits and slowdowns. Those within `slack` of each other are one."""
-    finished = np.maximum(ledger.delivered + log._generated[0], log._generated)
+    finished = log._generated + np.maximum(latencies, 0)
     latest_first = np.argsort(-finished)[: np.count_nonzero(~np.isnan(finished))]
     times = finished[latest_first]
     rounding = np.maximum(slack, _ROUNDINGS * np.spacing(abs(times)))
@@ -146,7 +156,7 @@ def _overload(log: Log, rules: Pool) -> str | None:
     """A warning if work piles up, so that the ages depend on how long the log is."""
     grows = rules.has_queue and rules.queue == rules.max_wait == math.inf and rules.order == "fifo"
     crowds = rules.servers == math.inf and not rules.discard_obsolete
-    span = float(log._generated[-1] - log._generated[0])
+    span = float(log._gaps(np.arange(len(log))).sum())
     if not (grows or crowds) or rules.capacity == math.inf or span == 0:
         return None
     load = np.mean(log._finished - log._generated) * (len(log) - 1) / span / rules.capacity

@@ -5,13 +5,14 @@ from collections.abc import Mapping
 
 import polars as pl
 
-from ...model.units import SECONDS_IN
-from ...support import checks
-from ..options import Options
+from ....model.units import SECONDS_IN
+from ....support import checks
+from ....support.errors import InvalidInput
+from ...options import Options
+from ..sheet import MISSING
 from . import dates
 from .iso_dates import NotISO, iso_dates, iso_kind
 from .numbers import decimal_mark, parsed_numbers, refuse_unclear_points
-from .sheet import MISSING
 
 _FORMS = {
     "number": r"[-+−]?[\d.,'’ \u00a0\u202f]+([eE][-+]?\d+)?",
@@ -25,6 +26,8 @@ _DOTTED_DATE = (
 
 def tidied(column: pl.Series) -> pl.Series:
     """Text without its padding, and null for every way of writing nothing."""
+    if column.dtype.is_nested():
+        raise InvalidInput("a column of lists cannot hold times: name one with a time in each row")
     if column.dtype.is_integer() and 1.99e13 < next(iter(column.head(99).drop_nulls()), 0) < 2.1e13:
         return column.cast(pl.String)  # 20240131120000
     if column.dtype.is_numeric() or column.dtype.is_temporal():
