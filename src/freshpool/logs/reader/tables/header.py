@@ -45,6 +45,8 @@ def _with_unit(name: str, unit: str) -> str:
 def _with_units_in_names(rows: Sequence[Sequence[str]]) -> Sequence[Sequence[str]]:
     """A row of units under the names takes those in, as `delay (ms)`, and stands for both."""
     for n, (names, cells) in enumerate(itertools.pairwise(rows[:MOST_LINES_ABOVE])):
+        if any(map(is_datum, names)):
+            continue
         units = [cell.strip().lstrip("#").strip(" ()[]") for cell in cells]
         timed = [
             k
@@ -56,7 +58,7 @@ def _with_units_in_names(rows: Sequence[Sequence[str]]) -> Sequence[Sequence[str
         if not timed or not max(filled_width(cells), 2) <= width <= len(cells):
             continue
         others = [unit for k, unit in enumerate(units) if k not in ticks]
-        if any(map(is_datum, [*names, *others])) or any(is_telling(each, []) for each in others):
+        if any(map(is_datum, others)) or any(is_telling(each, []) for each in others):
             continue
         named = [_with_unit(name, units[k]) if k in ticks else name for k, name in enumerate(names)]
         return [*rows[:n], [], named, *rows[n + 2 :]]

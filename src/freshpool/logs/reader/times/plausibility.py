@@ -68,10 +68,13 @@ def _doubts_of_durations(
     remedy = f"the column's unit with {flag}"
     # Two bare columns most likely share a unit, and two rows show little.
     are_alike = stamps.is_assumed == lengths.is_assumed or stamps.told.endswith("as given")
-    if usual > span * (10 if are_alike or count < 3 else 1) and not (are_alike and count < 3):
+    is_absurd = usual > span * (10 if are_alike or count < 3 else 1)
+    # Durations in too small a unit are large numbers.
+    unit = lengths.tick / lengths.steps.step
+    if is_absurd and not (are_alike and count < 3) and (usual >= 5 * unit or column is stamps):
         raise InvalidInput(f"c{doubt}, though all were sent within {_time(span)}: give {remedy}")
     if lengths.is_assumed and stamps.zone is not None:
-        is_coarse = usual < lengths.tick / lengths.steps.step < 1
+        is_coarse = usual < unit < 1
         is_odd = usual >= 10 or is_coarse or usual < 1e-6 or usual > 100 * gap
     else:
         is_odd = usual > 100 * gap or (not are_alike and usual < gap / 1000)
