@@ -12,8 +12,8 @@ from helpers import close
 from plain_pool import run_plainly
 
 import freshpool as fp
-from freshpool.simulation.servers import Servers
-from freshpool.simulation.state import Arrivals, Ledger
+from freshpool.simulation.event_loop.servers import Servers
+from freshpool.simulation.event_loop.state import Arrivals, Ledger
 
 NAMES = ("e", "b", "d", "a", "c")  # out of order, as a log sorts its sources
 

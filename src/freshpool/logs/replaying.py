@@ -11,9 +11,9 @@ import numpy as np
 from ..model.pool import Pool, require_pool
 from ..model.result import Fates, Source, source_index
 from ..model.units import counted
-from ..simulation.servers import Servers, require_simulated
+from ..simulation.event_loop.servers import Servers, require_simulated
+from ..simulation.event_loop.state import BLOCKED, PREEMPTED, Arrivals, Ledger
 from ..simulation.simulate import seed_from
-from ..simulation.state import BLOCKED, PREEMPTED, Arrivals, Ledger
 from ..support import checks
 from ..support.checks import Floats, Integers
 from ..support.errors import InvalidInput

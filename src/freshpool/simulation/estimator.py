@@ -13,12 +13,12 @@ from ..model.pool import Pool
 from ..model.violation import Violation
 from ..support.progress import Progress
 from .arrivals import has_slow_offsets
+from .event_loop.servers import require_simulated
+from .event_loop.state import USEFUL
 from .far_tails.rare_violations import RareViolations
 from .limits import check_load, check_size
 from .replicator import LEAST_PATIENCE, Replicator
 from .result import Simulation
-from .servers import require_simulated
-from .state import USEFUL
 from .tally import Tally
 
 MOST_EFFORT = 10**9

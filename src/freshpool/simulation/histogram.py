@@ -15,7 +15,7 @@ import numpy as np
 
 from ..support.checks import Floats, Integers
 from ..support.compiling import compiled
-from .state import Cycles
+from .event_loop.state import Cycles
 
 # A positive double's bits, read as an integer, rise with it: its exponent, then 52 of fraction.
 _FRACTION_BITS, _EXPONENT_BIAS = 52, 1023

@@ -10,7 +10,7 @@ import numpy as np
 from ..model.result import Fates
 from ..support.checks import Floats, Integers
 from ..support.files import PathLike, replacing, spreadsheet_text
-from .state import Ledger
+from .event_loop.state import Ledger
 
 LOG_SUFFIXES = (".csv", ".parquet")
 _ROWS_AT_ONCE = 2**18

@@ -8,9 +8,9 @@ import numpy as np
 from ..model.policies import Victim
 from ..model.pool import Pool
 from .arrivals import PoissonArrivals, RenewalArrivals
-from .servers import Servers
+from .event_loop.servers import Servers
+from .event_loop.state import Arrivals
 from .services import Services
-from .state import Arrivals
 from .tally import Tally
 
 BLOCK = 2**15

@@ -10,9 +10,9 @@ from ..model.pool import Pool
 from ..model.result import Fates, PoolResult, Source, source_index
 from ..support.errors import NeverDelivered
 from .estimates import SimulatedDistribution
+from .event_loop.state import USEFUL
 from .far_tails.named_deadlines import NamedDeadlines
 from .long_episodes import Causes
-from .state import USEFUL
 from .tally import AGE, PEAK, Tally
 
 

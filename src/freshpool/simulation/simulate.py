@@ -17,12 +17,12 @@ from ..support.files import PathLike, check_writable
 from ..support.progress import Progress
 from ..support.threads import worker_count
 from .arrivals import has_slow_offsets
+from .event_loop.servers import require_simulated
 from .far_tails.named_deadlines import NamedDeadlines
 from .limits import check_load, check_size
 from .log_writer import LOG_SUFFIXES
 from .replicator import Replicator
 from .result import Simulation
-from .servers import require_simulated
 from .tally import Tally
 
 DEFAULT_UPDATES = 10**6

@@ -8,8 +8,8 @@ import numpy as np
 from ..model.pool import Pool
 from ..support.checks import Floats
 from ..support.compiling import compiled
+from .event_loop.state import Cycles
 from .histogram import Histogram
-from .state import Cycles
 
 BATCHES = 32
 EXACT_MOMENTS = 8

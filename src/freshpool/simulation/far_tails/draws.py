@@ -12,7 +12,7 @@ import numpy as np
 from ...support.checks import Floats
 from ...support.compiling import step
 from ..arrivals import postpone, sift_down
-from ..structures import set_due
+from ..event_loop.structures import set_due
 from .hazards import IMPOSSIBLE, NEVER, hazard_at, time_at
 from .particle import FRESH, Particle, Question
 

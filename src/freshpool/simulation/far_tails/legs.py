@@ -12,11 +12,11 @@ import numpy as np
 from ...support.checks import Floats, Integers
 from ...support.compiling import allocation_free, step
 from ..arrivals import comes_before
-from ..event_loop import arrive, can_start, discard_older, finish_next, start_next
-from ..queueing import longest_waiting, queue_of, waiting_behind
-from ..seating import needs_more_room, victim_of
-from ..shared_hardware import move_clock, next_completion
-from ..state import NOBODY, OBSOLETE, USEFUL, Rules
+from ..event_loop.queueing import longest_waiting, queue_of, waiting_behind
+from ..event_loop.seating import needs_more_room, victim_of
+from ..event_loop.serving import arrive, can_start, discard_older, finish_next, start_next
+from ..event_loop.shared_hardware import move_clock, next_completion
+from ..event_loop.state import NOBODY, OBSOLETE, USEFUL, Rules
 from .draws import (
     draw_service,
     is_serving,

@@ -13,8 +13,8 @@ from ...model.laws import Exponential, deterministic
 from ...model.pool import Pool
 from ...support.checks import Floats, Integers
 from ..arrivals import NEXT_ARRIVAL, first_arrivals, same_instant
-from ..servers import Servers
-from ..state import USEFUL, Cycles, Ledger, Output, Rules, State
+from ..event_loop.servers import Servers
+from ..event_loop.state import USEFUL, Cycles, Ledger, Output, Rules, State
 from .hazards import NEVER, Hazards
 
 # Rows of updates. For the peak age, the window opens with the arrival of the *tagged* update.

@@ -5,7 +5,7 @@ from functools import cached_property
 from ...model.pool import Pool
 from ...model.violation import Violation
 from ...support.progress import Progress
-from ..state import USEFUL
+from ..event_loop.state import USEFUL
 from ..tally import Tally, ratio_and_variance
 from .hazards import Unsuitable
 from .rounds import FarTail

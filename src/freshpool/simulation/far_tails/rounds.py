@@ -9,8 +9,8 @@ from ...model.scope import traits_of
 from ...model.violation import Violation
 from ...support.progress import Progress
 from ...support.threads import mapped
+from ..event_loop.servers import SIMULATED
 from ..long_episodes import Duration
-from ..servers import SIMULATED
 from ..warm_up import time_to_mix
 from .guide import Guide
 from .hazards import TOLERANCE, Unsuitable

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ..model.policies import Victim
-from ..model.pool import Pool
-from ..model.scope import (
+from ...model.policies import Victim
+from ...model.pool import Pool
+from ...model.scope import (
     ANY_QUEUE,
     ANY_SERVERS,
     ANY_SERVICE,
@@ -17,11 +17,11 @@ from ..model.scope import (
     Scope,
     traits_of,
 )
-from ..support import checks
-from ..support.checks import Floats, Integers
-from ..support.errors import NotSolvable
-from .event_loop import serve
-from .limits import MOST_IN_SERVICE, too_many_in_service
+from ...support import checks
+from ...support.checks import Floats, Integers
+from ...support.errors import NotSolvable
+from ..limits import MOST_IN_SERVICE, too_many_in_service
+from .serving import serve
 from .state import COUNTERS, MONITOR, NOBODY, SEAT, Arrivals, Cycles, Ledger, Output, Rules, State
 from .structures import empty_rings, empty_tree, tournament
 

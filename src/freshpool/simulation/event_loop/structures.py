@@ -3,8 +3,8 @@
 import numpy as np
 from numba import uint64
 
-from ..support.checks import Floats, Integers
-from ..support.compiling import step
+from ...support.checks import Floats, Integers
+from ...support.compiling import step
 
 # A tournament tree holds a time for each seat, inf if there is none. Node n is the earlier of nodes
 # 2n and 2n + 1, and `winner[n]` says whose time that is.

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.checks import Floats, Integers
+from ...support.checks import Floats, Integers
 
 BLOCKED, PREEMPTED, OBSOLETE, USEFUL = range(4)
 NOBODY = -1

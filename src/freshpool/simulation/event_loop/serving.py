@@ -8,7 +8,7 @@ An update that has waited too long is dropped when that first matters, which com
 
 import math
 
-from ..support.compiling import allocation_free, step
+from ...support.compiling import allocation_free, step
 from .queueing import join, leave, longest_waiting, next_to_start, queue_of
 from .seating import needs_more_room, stalest_of, take_seat, vacate, victim_of
 from .shared_hardware import move_clock, next_completion

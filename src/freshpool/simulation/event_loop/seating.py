@@ -1,6 +1,6 @@
 """Giving and taking away seats, and whom an arrival at a full pool preempts."""
 
-from ..support.compiling import step
+from ...support.compiling import step
 from .state import NOBODY, Rules, State
 from .structures import (
     ring_append,

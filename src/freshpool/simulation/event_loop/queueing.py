@@ -1,6 +1,6 @@
 """Waiting for a server. Each queue holds seats in order of arrival."""
 
-from ..support.compiling import step
+from ...support.compiling import step
 from .state import NOBODY, Rules, State
 from .structures import (
     ring_append,

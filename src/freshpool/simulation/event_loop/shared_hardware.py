@@ -3,7 +3,7 @@
 This is the virtual time of processor sharing. Without a limit on parallelism it is the time itself.
 """
 
-from ..support.compiling import step
+from ...support.compiling import step
 from .state import Rules, State
 from .structures import EARLIEST
 

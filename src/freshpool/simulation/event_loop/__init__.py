@@ -1,0 +1,1 @@
+"""The rules of a pool, applied to each arrival and completion in turn."""
