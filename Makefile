@@ -2,6 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 TEST_TOOLS := ciw hypothesis mpmath pandas pytest pytest-xdist simpy xlsxwriter
 
+# Tests start many interpreters, each of which would compile SciPy's source again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test browser chromium package docs lowest bench refresh-docs
 
 demo: .venv/.installed

@@ -3,7 +3,10 @@
 import importlib
 import sys
 
-NAMES = ("curves", "scaling", "families", "simulation", "allocation", "logs", "bags", "startup")
+NAMES = (
+    "curves", "scaling", "families", "simulation", "far_tails", "coverage", "allocation", "logs",
+    "bags", "startup",
+)  # fmt: skip
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or NAMES:

@@ -9,7 +9,9 @@ from scipy import stats
 
 import freshpool as fp
 from freshpool.simulation.far_tails.hazards import TOLERANCE, Hazards, hazard_at, time_at
+from freshpool.simulation.far_tails.rounds import FarTail
 from freshpool.simulation.simulate import ShortRunWarning
+from freshpool.support.progress import Progress
 
 
 def lognormal(mean, cv):
@@ -149,6 +151,27 @@ def test_random_offsets_are_averaged_over_many_draws():
     low, high = run.aoi(1).sf_interval(2, level=0.999)
     assert 0.05 < low < 0.1 < high < 0.15
     assert run.aoi(1).mean_interval()[1] == math.inf
+
+
+def test_preferred_offsets_are_weighted_back():
+    # The slow source is shut out if either of the fast one's two arrivals comes just before it.
+    pool = fp.Pool(
+        servers=1, arrival_rate=[1, 2], arrivals="periodic", service=fp.deterministic(0.002)
+    )
+    tail = FarTail(pool, 0, 2.5, peak=False, seed=11, workers=1)
+    tail.sharpen(0.1, 1e8, Progress("", None))
+    assert tail.violation.half_width < 0.1  # Uniform offsets would give 0.4.
+    assert is_near(tail.violation, 0.004)
+
+
+def test_intervals_of_particles_cover():
+    pool, covered = SOLVED["stalest"][0], 0
+    deadline = fp.solve(pool).aoi().isf(1e-4)
+    for seed in range(20):
+        tail = FarTail(pool, 0, deadline, peak=False, seed=seed, workers=1)
+        tail.sharpen(0.5, 1e8, Progress("", None))
+        covered += tail.violation.low < 1e-4 < tail.violation.high
+    assert covered >= 17
 
 
 @settings(max_examples=15)

@@ -69,7 +69,7 @@ def spans_of(pool: Pool, rng: np.random.Generator) -> Floats:
     return rng.choice(gaps, _PILOT, p=gaps / gaps.sum())
 
 
-def _gap_scales(pool: Pool) -> Floats:
+def gap_scales(pool: Pool) -> Floats:
     return 1 / (np.array(pool.rates) * (pool.gap_law.mean() if pool.gap_law else 1.0))
 
 
@@ -78,7 +78,7 @@ def first_arrivals(
 ) -> tuple[np.ndarray, Floats]:
     """In the steady state: the next arrivals in order, and each source's time since its last."""
     count, spans = len(pool.rates), spans_of(pool, rng) if spans is None else spans
-    gaps = spans[rng.integers(len(spans), size=count)] * _gap_scales(pool)
+    gaps = spans[rng.integers(len(spans), size=count)] * gap_scales(pool)
     waits = gaps * (rng.random(count) if pool.fixed_offsets is None else pool.fixed_offsets)
     order = np.argsort(waits)
     if pool.fixed_offsets is not None:
@@ -94,7 +94,7 @@ class RenewalArrivals:
 
     def __init__(self, pool: Pool, rng: np.random.Generator) -> None:
         self._pool, self._rng, self._spans = pool, rng, spans_of(pool, rng)
-        self._scales, self._instant = _gap_scales(pool), same_instant(pool)
+        self._scales, self._instant = gap_scales(pool), same_instant(pool)
         self.restart()
 
     def restart(self) -> None:

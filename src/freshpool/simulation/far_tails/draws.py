@@ -164,16 +164,10 @@ def redraw_arrivals(
 
 
 @step
-def redraw_offsets(
-    question: Question, particle: Particle, spans: Floats, rng: np.random.Generator
-) -> None:
-    """Put each source at a random point of one of `spans`, the gaps that a random instant meets."""
-    now, others = particle.state.counters[0]["time"], particle.others
-    for place in range(len(others), -1, -1):
-        arrival = particle.own[0] if place == len(others) else others[place]
-        span = spans[int(rng.random() * len(spans))] * question.gap_scales[arrival["source"]]
-        arrival["time"], arrival["carry"] = now + rng.random() * span, 0.0
-        if place == len(others):
-            particle.notes[0]["last_sent"] = arrival["time"] - span
-        else:
-            sift_down(others, place, question.instant)
+def set_offsets(question: Question, particle: Particle, waits: Floats) -> None:
+    now, own, others = particle.state.counters[0]["time"], particle.own[0], particle.others
+    own["time"], own["carry"] = now + waits[question.source], 0.0
+    particle.notes[0]["last_sent"] = now - waits[-1]
+    for place in range(len(others) - 1, -1, -1):
+        others[place]["time"], others[place]["carry"] = now + waits[others[place]["source"]], 0.0
+        sift_down(others, place, question.instant)

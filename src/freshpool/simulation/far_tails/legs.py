@@ -23,10 +23,10 @@ from .draws import (
     is_silent,
     outlasts,
     redraw_arrivals,
-    redraw_offsets,
     redraw_services,
     schedule_other,
     schedule_own,
+    set_offsets,
 )
 from .hazards import NEVER, hazard_at
 from .particle import CROWD_LEVELS, FRESH, HELD_LEVELS, TAGGED, Particle, Question
@@ -39,8 +39,8 @@ _MOST_OUTLASTING = 2  # that bins tell apart, under preemption
 class Leg(NamedTuple):
     parents: Integers  # the particle that each new one continues; copies are neighbours
     ends: Floats  # for each, from the opening of its window, or from now if it has none
-    new_offsets: np.ndarray  # for each, whether it gets them
-    spans: Floats
+    offsets_every: int  # Every so many particles get the next row of `waits`; none if 0.
+    waits: Floats
     service_boost: float
     gap_boost: float
     settles: bool  # Run on past the window, until the tagged update's fate is known.
@@ -66,8 +66,8 @@ def run_leg(
             block[word] = before[parent, word]
         notes["gain"], notes["events"] = 1.0, 0
         is_copy = n > 0 and parent == leg.parents[n - 1]
-        if leg.new_offsets[n]:
-            redraw_offsets(question, particle, leg.spans, rng)
+        if leg.offsets_every and n % leg.offsets_every == 0:
+            set_offsets(question, particle, leg.waits[n // leg.offsets_every])
         if is_copy or leg.settles:
             redraw_services(question, particle, leg.settles, rules.slack, rng)
         redraw_arrivals(question, particle, is_copy, rng)

@@ -9,11 +9,13 @@ from ...model.scope import traits_of
 from ...model.violation import Violation
 from ...support.progress import Progress
 from ...support.threads import mapped
+from ..arrivals import has_slow_offsets
 from ..event_loop.servers import SIMULATED
 from ..long_episodes import Duration
 from ..warm_up import time_to_mix
 from .guide import Guide
 from .hazards import TOLERANCE, Unsuitable
+from .offsets import Offsets
 from .particle import empty_particle, question_of, relevant_crowd
 from .swarm import MOST_SEATS, Course, Run, run_swarm
 
@@ -21,7 +23,7 @@ _RUNS, _PILOT_RUNS = 24, 2
 _LEAST_SIZE, _PILOT_SIZE = 256, 1024
 _MOST_SWARM_BYTES = 2**26
 _MOST_RECORDED = 2**15  # particles that a guide learns from
-_MOST_PILOTS = 10
+_MOST_PILOTS = 12
 _MOST_EVENTS = 10**5  # in the life of a particle
 _LEGS_FOR_AN_E_FOLD, _LEAST_LEGS, _MOST_LEGS = 1.5, 6, 400
 _MOST_HEAD_START = 0.4
@@ -54,7 +56,8 @@ class FarTail:
         self._seeds, self._workers = np.random.SeedSequence(seed, spawn_key=(source, 0)), workers
         mixing = time_to_mix(pool, np.random.default_rng(self._seeds.spawn(1)[0]))
         question = question_of(pool, source, deadline, peak)
-        self._course = Course(pool, question, deadline, mixing, np.zeros(1), Guide())
+        offsets = Offsets(pool, source) if has_slow_offsets(pool) else None
+        self._course = Course(pool, question, deadline, mixing, np.zeros(1), Guide(), offsets)
         self._seats = min(math.ceil(crowd), 2 * math.ceil(pool.load) + 16)
         self._build_up = _build_up_times(pool, deadline)[0]
         self._sizes: list[int] = []
@@ -99,6 +102,7 @@ class FarTail:
     def _lay_out(self, progress: Progress) -> None:
         """Pilot runs, until the legs suit the violation and begin early enough."""
         guess, most = 1e-6, _build_up_times(self._course.pool, self._course.deadline)[1]
+        least = 3 if self._course.offsets and self._course.offsets.can_learn else 1
         for pilot in range(_MOST_PILOTS):
             self._set_legs(guess)
             found = float(np.mean(self._round(_PILOT_RUNS, _PILOT_SIZE, progress)))
@@ -106,7 +110,7 @@ class FarTail:
                 break
             is_late = self._build_up < most and self._course.guide.head_start() > _MOST_HEAD_START
             is_close = found and abs(math.log(found / guess)) < 1 - 0.25 * math.log(guess)
-            if pilot and is_close and not is_late:
+            if pilot >= least and is_close and not is_late:
                 self._build_up *= 1.5
                 self._set_legs(found)
                 self._round(_PILOT_RUNS, _PILOT_SIZE, progress)
@@ -139,6 +143,8 @@ class FarTail:
         self._seats = max(each.seats for each in runs)
         if passages := [each.passages for each in runs if each.passages]:
             self._course = course._replace(guide=Guide.learnt(course.ends, passages))
+        if course.offsets:
+            course.offsets.learn([each.evidence for each in runs if each.evidence])
         return [each.estimate for each in runs]
 
 

@@ -12,10 +12,10 @@ import numpy as np
 
 from ...model.pool import Pool
 from ...support.checks import Floats, Integers
-from ..arrivals import has_slow_offsets, spans_of
 from .guide import Guide, Passage, resample
 from .hazards import NEVER, Unsuitable
 from .legs import OUT_OF_ROOM, UNSETTLED, Leg, run_leg
+from .offsets import Evidence, Offsets
 from .particle import Question, empty_particle
 
 MOST_SEATS = 4096
@@ -31,6 +31,7 @@ class Course(NamedTuple):
     mixing: float  # the time that the pool takes to forget its past
     ends: Floats  # of the legs, from the opening of the window; the first is where they start
     guide: Guide
+    offsets: Offsets | None
 
 
 @dataclass
@@ -38,6 +39,7 @@ class Run:
     estimate: float = 0.0
     effort: float = 0.0  # in updates of a plain simulation
     seats: int = 0
+    evidence: Evidence | None = None
     passages: list[Passage] = field(default_factory=list)
 
 
@@ -67,46 +69,68 @@ class _Swarm:
         self._now, self._next = np.empty((2, size, len(self._block)), dtype=np.uint64)
         self._now[0] = self._block
         self._result = Run(seats=seats)
-        self._same = Leg(
-            np.arange(size), np.zeros(size), np.zeros(size, dtype=bool), np.ones(1), 0.0, 0.0, False
-        )
+        self._same = Leg(np.arange(size), np.zeros(size), 0, np.zeros((0, 0)), 0.0, 0.0, False)
 
     def run(self, records: bool) -> Run:
-        ends, guide = self._course.ends, self._course.guide
-        self._populate()
-        bins = self._move(self._same._replace(ends=np.full(self._size, ends[0])))
+        _, _, deadline, mixing, ends, _, offsets = self._course
+        if offsets is None:
+            self._populate(0, self._same.waits)
+            weights, _ = self._weigh(np.ones(self._size), records)
+        else:
+            # As often as does not make the mixing cost far more than the windows.
+            every = min(max(math.ceil(mixing / (4 * (deadline - ends[0]))), 1), self._size)
+            draws = offsets.draw(math.ceil(self._size / every), self._rng)
+            self._populate(every, draws.waits)
+            weights, origins = self._weigh(draws.ratios.repeat(every), records)
+            by_draw = np.bincount(origins // every, weights, len(draws.ratios))
+            self._result.evidence = offsets.evidence(draws, by_draw.astype(float))
+        self._result.estimate = float(weights.sum())
+        return self._result
+
+    def _weigh(self, ratios: Floats, records: bool) -> tuple[Floats, Integers]:
+        """The final weights, and which of the first particles each comes from.
+
+        `ratios` enter the weights along the window. All at once, the first resampling would undo
+        the preference that they make up for.
+        """
+        _, question, deadline, _, ends, guide, _ = self._course
+        bins, origins = (
+            self._move(self._same._replace(ends=np.full(self._size, ends[0]))),
+            self._same.parents,
+        )
         weights = self._field(self._particle.notes, "gain") / self._size
         for start, end in pairwise(ends):
             if not weights.any():
-                break
+                return weights, origins
             parents, before = resample(weights, bins, guide, start, self._rng)
             starts, bins = bins[parents], self._move(self._leg(parents, end, end - start))
-            weights = before * self._field(self._particle.notes, "gain")
+            origins, weights = origins[parents], before * self._field(self._particle.notes, "gain")
+            if self._course.offsets and start >= 0:
+                weights *= ratios[origins] ** ((end - start) / deadline)
             if records:
                 self._result.passages.append(Passage(starts, before, bins, weights))
-        if self._course.question.peak and weights.any():
+        if question.peak:
             self._move(self._same._replace(ends=np.full(self._size, NEVER / 2), settles=True))
             weights = weights * self._field(self._particle.notes, "gain")
-        self._result.estimate = float(weights.sum())
-        return self._result
+        return weights, origins
 
     def _field(self, records: np.ndarray, name: str) -> Floats:
         """A view, for the whole swarm, of a field of one of the particle's records."""
         word = (records[name].ctypes.data - self._block.ctypes.data) // self._block.itemsize
         return self._now[:, word].view(float)
 
-    def _populate(self) -> None:
+    def _populate(self, offsets_every: int, waits: Floats) -> None:
         """Take the particles from one long run of the pool, at random times, and open windows."""
-        pool, question, deadline, mixing, ends, _ = self._course
+        pool, question, deadline, mixing, ends, *_ = self._course
         period, lead = 1 / pool.rates[question.source], -ends[0]
         spacings = 2 * max(period, pool.mean_service_time) * self._rng.random(self._size)
-        leg = self._same._replace(parents=np.maximum(self._same.parents - 1, 0), ends=spacings)
-        if has_slow_offsets(pool):
-            # As often as does not make the mixing cost far more than the windows.
-            is_new = self._same.parents % math.ceil(mixing / (8 * (lead + deadline))) == 0
-            leg = leg._replace(new_offsets=is_new, spans=spans_of(pool, self._rng))
-        spacings[1:] += mixing * leg.new_offsets[1:]
-        spacings[0] += mixing
+        spacings[:: offsets_every or self._size] += mixing
+        leg = self._same._replace(
+            parents=np.maximum(self._same.parents - 1, 0),
+            ends=spacings,
+            offsets_every=offsets_every,
+            waits=waits,
+        )
         latest = spacings.sum() + lead + deadline + period
         slack = max(16 * np.finfo(float).eps * latest, 1e-10 * deadline)
         if slack > 1e-5 * deadline:
