@@ -10,22 +10,25 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.distributions.exact import CDF, PDF, SF
-from ..support.checks import Floats
-from ..support.compiling import compiled
+from ..support.checks import Floats, Integers
+from ..support.compiling import compiled, inlined
 from ..support.progress import Progress
 from .chain import MASS_SCALE, Chain
+from .lattice.simd import WIDTH, load, repeat, total
 
 # A result counts once its computed error bound is under this share of it.
 TOLERANCE = 2e-11
 # The deepest log-probability that the scaled masses hold with digits to spare.
 DEEPEST = -900.0
-_CHUNK = 256  # steps between reports of progress
+_CHUNK = 512  # steps between reports of progress
 _LOG_SCALE = math.log(MASS_SCALE)
 # About how many cells are trimmed in a long walk. Only a first guess: the bound is what counts.
 _CELLS_TRIMMED = 1e8
 # Poisson terms under these shares of a sum are lost in its rounding. The later ones that are left
 # out count in the error bound; the earlier ones do not, so they are followed further.
 _LAST_TERM, _FIRST_TERM = 1e-17, 1e-18
+# A walk that stops early counts the steps that it left out this many times, and so loses no digit.
+_SHORT_WALK_CAUTION = 2000.0
 _LEAST_TO_UNSCALE = 1e-140  # Over MASS_SCALE, this is still a normal double.
 
 
@@ -38,9 +41,25 @@ class _Masses(NamedTuple):
     dropped: float
 
 
+class _Table(NamedTuple):
+    """By step n, the mass that exits before it, from it on and in it."""
+
+    before: Floats
+    after: Floats
+    exits: Floats
+    factor: Floats  # (n + WIDTH)! / n!
+    inverse: Floats  # of `factor`
+    whole: float  # all mass
+
+
 def steps_for(mean_steps: float) -> int:
     """Enough steps that a Poisson count of this mean exceeds them with chance under 1e-15."""
     return int(mean_steps + 8.2 * math.sqrt(mean_steps)) + 24
+
+
+def fewest_steps_for(mean_steps: float) -> int:
+    """The same, with no margin."""
+    return int(mean_steps + 8 * math.sqrt(mean_steps)) + 12
 
 
 class Walk:
@@ -57,8 +76,10 @@ class Walk:
         return len(self._exits)
 
     def extend(self, steps: int) -> None:
+        """To at least `steps`. They are mixed as vectors, so they come in whole ones."""
         if steps <= self.steps:
             return
+        steps += -steps % WIDTH
         parts = [self._exits]
         with Progress("Stepping", steps - self.steps) as progress:
             for done in range(self.steps, steps, _CHUNK):
@@ -76,10 +97,11 @@ class Walk:
                 self.extend(self.steps + max(32, self.steps // 16))
         return True
 
-    def logs(self, x: Floats, success: float, floor: float) -> tuple[Floats, Floats]:
-        """Rows log cdf, log sf and log pdf, and the log of (error bound / error allowed)."""
+    def logs(self, x: Floats, success: float, floor: float, is_short: bool = False) -> tuple[Floats, Integers]:
+        """Rows log cdf, log sf and log pdf, and the points whose error bound is too large."""
         masses = _Masses(self._exits, self._sure, self._pending, self._walker.dropped)
-        return _mix(masses, success, self._chain.top_rate, x, floor)
+        caution = _SHORT_WALK_CAUTION if is_short else 1.0
+        return _mix(masses, success, self._chain.top_rate, x, floor, caution)
 
 
 @compiled
@@ -88,63 +110,78 @@ def _log_unscaled(value: float) -> float:
 
 
 @compiled
-def _tabulate(masses: _Masses) -> tuple[tuple[Floats, Floats, Floats, Floats], float]:
-    """By step n, the mass that exits before it, from it on and in it, and 1 / (n + 1); all mass."""
+def _tabulate(masses: _Masses) -> _Table:
     exits, steps = masses.exits, len(masses.exits)
-    before, after, inverse = np.empty(steps), np.empty(steps), np.empty(steps)
+    before, after = np.empty(steps), np.empty(steps)
+    factor, inverse = np.empty(steps), np.empty(steps)
     gone, left = 0.0, masses.sure
     for n in range(steps):
-        before[n], inverse[n] = gone, 1 / (n + 1)
+        before[n] = gone
         gone += exits[n]
         left += exits[steps - 1 - n]
         after[steps - 1 - n] = left
-    return (before, after, exits, inverse), gone + masses.sure + masses.pending + masses.dropped
+        product = 1.0
+        for later in range(n + 1, n + WIDTH + 1):
+            product *= later
+        factor[n], inverse[n] = product, 1 / product
+    whole = gone + masses.sure + masses.pending + masses.dropped
+    return _Table(before, after, exits, factor, inverse, whole)
 
 
-@compiled
+@inlined
 def _poisson_means(
-    table: tuple[Floats, Floats, Floats, Floats], whole: float, mean: float
+    table: _Table, mean: float, lanes: Floats
 ) -> tuple[float, float, float, float, float]:
     """The cdf, sf and pdf; a bound on the weight of the later steps left out, and their mass.
 
     As in Fox and Glynn's method, the weights go out from the mode and are normalised by their sum.
+    They go a vector at a time, and the first lane alone, a lower bound, tells when to stop.
     """
-    before, after, exits, inverse = table
-    mode = min(int(mean), len(exits) - 1)
-    weights = cdf = sf = pdf = 0.0
-    weight, n = MASS_SCALE, mode
-    while n < len(exits) and weight * whole > _LAST_TERM * min(cdf, pdf):
-        weights += weight
-        cdf, sf, pdf = cdf + weight * before[n], sf + weight * after[n], pdf + weight * exits[n]
-        weight *= mean * inverse[n]
-        n += 1
-    beyond = weight * (n + 1) / (n + 1 - mean) if n + 1 > mean else math.inf  # A geometric series.
+    before, after, exits, factor, inverse, whole = table
+    mode = min(int(mean), len(exits) - 1) // WIDTH * WIDTH
+    lead = MASS_SCALE
+    for lane in range(WIDTH):
+        lanes[lane] = lead
+        lead *= mean / (mode + lane + 1)
+    root = mean ** (WIDTH // 2)  # Its square may underflow where a weight times that does not.
+    weights = cdf = sf = pdf = repeat(0.0)
+    first_cdf = first_pdf = 0.0
+    weight, lead, n = load(lanes, 0), MASS_SCALE, mode
+    while n < len(exits) and (n <= mean or lead * whole > _LAST_TERM * min(first_cdf, first_pdf)):
+        weights, cdf = weights + weight, cdf + weight * load(before, n)
+        sf, pdf = sf + weight * load(after, n), pdf + weight * load(exits, n)
+        first_cdf, first_pdf = first_cdf + lead * before[n], first_pdf + lead * exits[n]
+        weight = weight * repeat(root) * (repeat(root) * load(inverse, n))
+        lead, n = lead * root * (root * inverse[n]), n + WIDTH
+    beyond = lead * (n + 1) / (n + 1 - mean) if n + 1 > mean else math.inf  # A geometric series.
     later = after[n - 1]
-    weight, ratio = MASS_SCALE, 1 / mean
-    for n in range(mode - 1, -1, -1):
-        weight *= (n + 1) * ratio
-        if weight * whole <= _FIRST_TERM * min(sf, pdf):
-            break
-        weights += weight
-        cdf, sf, pdf = cdf + weight * before[n], sf + weight * after[n], pdf + weight * exits[n]
-    return cdf / weights, sf / weights, pdf / weights, beyond / weights, later
+    weight, lead, n = load(lanes, 0), MASS_SCALE, mode
+    first_sf, fall = total(sf), 1 / root**2
+    while n > 0 and lead * whole > _FIRST_TERM * min(first_sf, first_pdf):
+        n -= WIDTH
+        weight, lead = weight * (repeat(fall) * load(factor, n)), lead * (fall * factor[n])
+        weights, cdf = weights + weight, cdf + weight * load(before, n)
+        sf, pdf = sf + weight * load(after, n), pdf + weight * load(exits, n)
+        first_sf, first_pdf = first_sf + lead * after[n], first_pdf + lead * exits[n]
+    scale = total(weights)
+    return total(cdf) / scale, total(sf) / scale, total(pdf) / scale, beyond / scale, later
 
 
 @compiled
 def _mix(
-    masses: _Masses, success: float, top_rate: float, x: Floats, floor: float
-) -> tuple[Floats, Floats]:
+    masses: _Masses, success: float, top_rate: float, x: Floats, floor: float, caution: float
+) -> tuple[Floats, Integers]:
     """See `Walk.logs`. The smaller of cdf and sf is summed, and the other is its complement."""
     _, _, pending, dropped = masses
-    table, whole = _tabulate(masses)
+    table, lanes = _tabulate(masses), np.empty(WIDTH)
     least = math.exp(DEEPEST + _LOG_SCALE)
-    logs, excess = np.empty((3, len(x))), np.empty(len(x))
+    logs, failed, failures = np.empty((3, len(x))), np.empty(len(x), dtype=np.int64), 0
     for point in range(len(x)):
-        cdf, sf, pdf, beyond, later = _poisson_means(table, whole, top_rate * x[point])
-        later += pending
+        cdf, sf, pdf, beyond, later = _poisson_means(table, top_rate * x[point], lanes)
+        later, beyond = later + pending, beyond * caution
         share = (dropped + beyond * later) / max(pdf, least)
         if cdf < 0.5 * success * MASS_SCALE:
-            share = max(share, (dropped + beyond * whole) / max(cdf, least))
+            share = max(share, (dropped + beyond * table.whole) / max(cdf, least))
             logs[CDF, point] = _log_unscaled(cdf / success)
             logs[SF, point] = np.log1p(-cdf / success / MASS_SCALE)
         else:
@@ -155,5 +192,7 @@ def _mix(
             if _log_unscaled((sf + error) / success) < floor:
                 share = 0.0
         logs[PDF, point] = _log_unscaled(pdf / success * top_rate)
-        excess[point] = np.log(share / TOLERANCE) if x[point] > 0 or pdf > 0 else -math.inf
-    return logs, excess
+        if not share <= TOLERANCE and (x[point] > 0 or pdf > 0):
+            failed[failures] = point
+            failures += 1
+    return logs, failed[:failures]

@@ -8,6 +8,8 @@ import numpy as np
 from ..support import checks
 from ..support.errors import InvalidInput
 
+_SINGLE = (float, int, str, bytes)
+
 
 class ByName(Mapping[str, Any]):
     """Values by source name: read-only, hashable, and equal only in the same order of rank."""
@@ -40,9 +42,11 @@ class ByName(Mapping[str, Any]):
 
 
 def is_for_each(value: object) -> bool:
+    if isinstance(value, _SINGLE):
+        return False
     if isinstance(value, np.ndarray):
         return value.ndim > 0
-    return isinstance(value, Mapping | Sequence) and not isinstance(value, str | bytes)
+    return isinstance(value, Mapping | Sequence)
 
 
 def checked(field: str, value: Any, check: Callable[[str, Any], Any]) -> Any:

@@ -22,7 +22,7 @@ def _discarding_keeps_up(pool: Pool) -> bool:
 
 def require_steady(pool: Pool) -> None:
     """Refuse a pool whose ages grow for ever. Under LIFO the newest updates still get through."""
-    if not is_fully_loaded(pool):
+    if (pool.servers < math.inf and not pool.has_queue) or not is_fully_loaded(pool):
         return
     load = f"the load is {100 * pool.load / pool.capacity:.4g} % of what the pool can serve"
     if pool.servers == math.inf and not _discarding_keeps_up(pool):

@@ -5,6 +5,7 @@ So a new policy or field of `Pool` is refused everywhere, until a method says th
 
 import dataclasses
 import math
+from functools import cache
 from typing import Any
 
 from .laws import Law
@@ -46,10 +47,17 @@ def traits_of(pool: Pool) -> Traits:
         "offsets": several and pool.offsets != "random",
         "parallelism": pool.parallelism < pool.servers,
     }
-    for field in dataclasses.fields(pool):
-        if field.name not in traits and field.name not in ("arrival_rate", "service_rate"):
-            traits[field.name] = getattr(pool, field.name) != field.default
+    for name, default in _defaults(type(pool)):
+        if name not in traits:
+            traits[name] = getattr(pool, name) != default
     return traits
+
+
+@cache
+def _defaults(kind: type[Pool]) -> list[tuple[str, Any]]:
+    """Of the fields that are not rates."""
+    fields, rates = dataclasses.fields(kind), ("arrival_rate", "service_rate")
+    return [(field.name, field.default) for field in fields if field.name not in rates]
 
 
 def _kind_of(law: Law) -> str:
@@ -79,4 +87,7 @@ class Scope:
         ]
 
     def accepts(self, traits: Traits) -> bool:
-        return not self.objections(traits)
+        for name, value in traits.items():  # noqa: SIM110 (`all` takes twice as long)
+            if value not in self.accepted.get(name, _ONLY_DEFAULT):
+                return False
+        return True

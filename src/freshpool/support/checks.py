@@ -25,6 +25,7 @@ TOO_LARGE = (
     f"is too large: a number may have {MOST_DIGITS:,} digits, and a size of 1.7e308, at most"
 )
 
+_REAL = (float, int, numbers.Real)  # The abstract class is slow to test, so it comes last.
 _LONG_NUMBER = re.compile(rf"(?<!\d)\d{{{MOST_DIGITS + 1}}}")
 
 
@@ -50,7 +51,7 @@ def few_digits(field: str, text: str) -> str:
 
 
 def is_number(value: object) -> bool:
-    return isinstance(value, float | int | numbers.Real) and not isinstance(value, bool)
+    return isinstance(value, _REAL) and not isinstance(value, bool)
 
 
 def positive(field: str, value: Any) -> float:
@@ -92,6 +93,8 @@ def floats(field: str, values: Any) -> Floats:
 
 def one_of(field: str, value: object, choices: Iterable[str]) -> str:
     """The choice that `value` spells, in any letter case."""
+    if type(value) is str and isinstance(choices, tuple) and value in choices:
+        return value
     spellings = {choice.lower(): choice for choice in choices}
     if isinstance(value, str) and value.strip().lower() in spellings:
         return spellings[value.strip().lower()]

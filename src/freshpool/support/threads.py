@@ -1,9 +1,13 @@
 """Using several cores."""
 
+import contextlib
 import os
+import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
+from queue import SimpleQueue
+from typing import Any, Self
 
 from . import checks
 
@@ -21,3 +25,53 @@ def mapped(function: Callable[[Any], Any], items: Sequence[Any], threads: int) -
         return
     with ThreadPoolExecutor(threads) as executor:
         yield from executor.map(function, items)
+
+
+class Team:
+    """The calling thread and up to `size` − 1 more, for many short jobs in a row.
+
+    Threads start when first needed and end with the `with` block, so none is left for a fork.
+    """
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self._threads: list[threading.Thread] = []
+        self._tasks: SimpleQueue[Callable[[], None] | None] = SimpleQueue()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._tasks.put(None)
+        for thread in self._threads:
+            thread.join()
+
+    def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+        """The results, in order."""
+        self._start(min(len(items), self.size) - 1)
+        if not self._threads:
+            return list(map(function, items))
+        others: list[Future[Any]] = [Future() for _ in items[1:]]
+        for future, item in zip(others, items[1:], strict=True):
+            self._tasks.put(partial(_fulfil, future, function, item))
+        return [function(items[0]), *(future.result() for future in others)]
+
+    def _start(self, count: int) -> None:
+        # The system may allow no more threads, and Python none once it is shutting down.
+        with contextlib.suppress(RuntimeError):
+            while len(self._threads) < count:
+                thread = threading.Thread(target=self._serve, name="freshpool")
+                thread.start()
+                self._threads.append(thread)
+
+    def _serve(self) -> None:
+        while task := self._tasks.get():
+            task()
+        self._tasks.put(None)  # For the next thread.
+
+
+def _fulfil(future: Future[Any], function: Callable[[Any], Any], item: Any) -> None:
+    try:
+        future.set_result(function(item))
+    except BaseException as error:
+        future.set_exception(error)

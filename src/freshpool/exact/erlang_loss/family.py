@@ -17,12 +17,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ...markov.absorption import AbsorptionTime
+from ...markov.absorption import DEEPEST_WALK, AbsorptionTime
 from ...markov.lattice.chain import Lattice
 from ...markov.lattice.rows import NONE
 from ...model.pool import Pool
 from ...model.scope import ANY_SOURCES, Scope
 from ...support.checks import Floats, Integers
+from ...support.compiling import allocation_free
 from ..family import Family, refusal
 from . import occupancy
 
@@ -30,38 +31,51 @@ PAPER = Scope(
     sources=ANY_SOURCES, servers="finite", arrivals="poisson", service="exponential",
     policy=("NP", "PR", "PS"), preempt="own",
 )  # fmt: skip
+# In a large chain the band widens with the depth of the tail, and a walk crosses it thousands of
+# times. Inverting crosses it about a hundred times.
+_LARGE_CHAIN, _DEEPEST_LARGE_WALK = 2_000_000, -150.0
 
 
 class Grid:
     """The rows (j, tagged, i) of a lattice, numbered so that every move leads to a later row."""
 
     def __init__(self, servers: int, peak: bool, counts_older: bool = False) -> None:
-        j = np.arange(servers + 1)[:, None, None]
-        tagged = np.arange(int(peak), -1, -1)[:, None]
-        i = np.arange(servers if counts_older else 0, -1, -1)
-        exists = j + tagged + i <= servers
-        self.j, tagged_place, i_place = exists.nonzero()
-        self.tagged, self.i = int(peak) - tagged_place, i[0] - i_place
-        self.room = servers - self.j - self.tagged - self.i
-        # One spare place on each axis: a step off either end lands there, and finds no row.
-        self._number = np.full([n + 1 for n in exists.shape], NONE, dtype=np.int32)
-        self._number[self.j, self.tagged, self.i] = np.arange(len(self.j))
-        self.start_rows = np.flatnonzero((self.j == 0) & (self.tagged == peak))
+        # Each axis has a spare place: a step off either end lands there, and finds no row.
+        self._shape = servers + 2, peak + 2, (servers if counts_older else 0) + 2
+        number = np.empty(self._shape, dtype=np.int32)
+        columns = np.empty((5, math.prod(size - 1 for size in self._shape)), dtype=np.int64)
+        count = _number_rows(number, columns)
+        self.j, self.tagged, self.i = columns[0, :count], columns[1, :count], columns[2, :count]
+        self.room, self._places = columns[3, :count], columns[4, :count]
+        self._number = number.ravel()
 
-    def row(self, j: Any = 0, tagged: Any = 0, i: Any = 0) -> Integers:
+    def row(self, j: int = 0, tagged: int = 0, i: int = 0) -> Integers:
         """For each row, the one that differs from it by these amounts."""
-        return self._number[self.j + j, self.tagged + tagged, self.i + i]
+        _, tags, olders = self._shape
+        return self._number[self._places + ((j * tags + tagged) * olders + i)]
 
     def lattice(self, **table: Any) -> Lattice:
         """A fresher update's completion ends the cycle, or overtakes the tagged update."""
         completing = self.j.astype(float)
-        return Lattice(
-            exit=completing * (1 - self.tagged),
-            loss=completing * self.tagged,
-            at_risk=self.tagged > 0,
-            start_rows=self.start_rows,
-            **table,
-        )
+        loss = completing * self.tagged
+        return Lattice(exit=completing - loss, loss=loss, at_risk=self.tagged.astype(bool), **table)
+
+
+@allocation_free
+def _number_rows(number: Integers, columns: Integers) -> int:
+    """Fill in `number`, and by row j, tagged, i, the room left and the place in `number`."""
+    servers, (_, tags, olders), row = len(number) - 2, number.shape, 0
+    for j in range(servers + 2):
+        for tagged in range(tags - 1, -1, -1):
+            for i in range(olders - 1, -1, -1):
+                room = servers - j - tagged - i
+                number[j, tagged, i] = NONE
+                if room >= 0 and tagged < tags - 1 and i < olders - 1:
+                    number[j, tagged, i] = row
+                    columns[0, row], columns[1, row], columns[2, row] = j, tagged, i
+                    columns[3, row], columns[4, row] = room, (j * tags + tagged) * olders + i
+                    row += 1
+    return row
 
 
 class ErlangLossFamily(Family):
@@ -107,10 +121,13 @@ class ErlangLossFamily(Family):
 
     def _law(self, source: int, peak: bool) -> AbsorptionTime:
         own, others = self._own_and_others(source)
-        admitted = own * (self.busy[:-1].sum() + self.losses(source)[1])
+        admitted = own * (float(self.busy[:-1].sum()) + self.losses(source)[1])
         guess = partial(rough_log_sf, admitted, self.servers)
         chain = self.chain(own, others, peak)
-        return AbsorptionTime(chain, speed=self.speed, guess=guess, always_exits=not peak)
+        deepest = _DEEPEST_LARGE_WALK if chain.states > _LARGE_CHAIN else DEEPEST_WALK
+        return AbsorptionTime(
+            chain, speed=self.speed, guess=guess, always_exits=not peak, deepest_walk=deepest
+        )
 
     def losses(self, source: int) -> tuple[float, float]:
         full = float(self.busy[-1])

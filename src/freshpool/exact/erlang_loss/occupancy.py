@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ...support.checks import Floats
+from ...support.compiling import allocation_free
 from ...support.errors import NotSolvable
 
 _MOST_ENTRIES = 20_000_000
@@ -17,12 +18,20 @@ def occupancy(servers: float, load: float) -> Floats:
     last = servers if servers < math.inf else roomy_size(load)
     if last > _MOST_ENTRIES:
         raise NotSolvable(f"occupancy() would have more than {_MOST_ENTRIES:,} entries, the limit")
-    last, mode = int(last), int(min(load, last))
-    # Going out from the mode, every factor is at most 1, so nothing overflows.
-    chances = np.ones(last + 1)
-    chances[mode + 1 :] = (load / np.arange(mode + 1, last + 1)).cumprod()
-    chances[:mode] = (np.arange(mode, 0, -1) / load).cumprod()[::-1]
+    chances = np.empty(int(last) + 1)
+    _fill_relative_chances(chances, float(load))
     return chances / chances.sum()
+
+
+@allocation_free
+def _fill_relative_chances(chances: Floats, load: float) -> None:
+    """Going out from the mode, every factor is at most 1, so nothing overflows."""
+    mode = int(min(load, len(chances) - 1))
+    chances[mode] = 1.0
+    for n in range(mode + 1, len(chances)):
+        chances[n] = chances[n - 1] * (load / n)
+    for n in range(mode, 0, -1):
+        chances[n - 1] = chances[n] * (n / load)
 
 
 def split_occupancy(servers: int, own: float, others: float) -> Floats:

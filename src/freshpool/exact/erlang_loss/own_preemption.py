@@ -44,5 +44,5 @@ class OwnPreemption(ErlangLossFamily):
             moves=[(grid.row(j=+1), own), (grid.row(i=-1), grid.i), (grid.row(tagged=-1), 1.0)],
             edge_move=(grid.row(j=+1, i=-1), own * older_hit),
             edge_loss=own * tagged_hit,
-            start=found[grid.i[grid.start_rows]],
+            start=found[self.servers - peak :: -1].copy(),
         )

@@ -5,128 +5,135 @@ mass can move before the next trim. So nothing is lost uncounted, and the steps 
 fused stencil over packed memory.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...support.checks import Flags, Floats, Integers
 from ...support.compiling import compiled, inlined
 from ...support.errors import NotSolvable
+from ...support.threads import Team, worker_count
 from ..chain import MASS_SCALE, TINY
 from .rows import EDGE, MOVES, NONE, Rows
-from .simd import WIDTH, flush, load, ramp, repeat, store, total
+from .simd import WIDTH
+from .stencil import (
+    EXIT, EXIT_LAST, FIRST, FROM, HAS_LAST, INNER, LINK, START, STAY, STAY_LAST, Stencil, step_tiles,
+)  # fmt: skip
+from .tiling import waves, whole_steps
 
 MOST_LIVE_CELLS = 30_000_000
 _UNCUT_CELLS = 6000  # Up to here, keeping a band costs more than it saves.
 _STEPS_PER_TRIM = 8  # More steps spread the cost of a trim, but widen the band.
+_CELLS_PER_THREAD = 150_000  # Fewer stay in a core's cache, and do not pay for waking a thread.
+_ROWS_AT_THRESHOLD = 500  # More rows have more ends to trim, so each end is trimmed more finely.
 _TOO_MANY_CELLS = -1
 
 # Columns of `band`, by row. Cells LOW ≤ k < HIGH are live and cell k is at mass[BASE + k]. The
 # next few steps reach the cells NEXT_LOW ≤ k < NEXT_HIGH, and read READ_LOW ≤ k < READ_HIGH.
-LOW, HIGH, BASE, NEXT_LOW, NEXT_HIGH, READ_LOW, READ_HIGH = range(7)
-# Columns of `places`, by live row, after LOW, HIGH and BASE: the last cell; where each link reads.
-LAST, FROM = 3, 4
-# Columns of `chances`, by live row: staying put, in an inner cell and the last; exiting; each link.
-STAY, STAY_LAST, EXIT, LINK = range(4)
+# Mass can get to the row with STEPS_LEFT of those steps to spare.
+LOW, HIGH, BASE, NEXT_LOW, NEXT_HIGH, READ_LOW, READ_HIGH, STEPS_LEFT = range(8)
+
+
+_Tables = tuple[NDArray[np.uint32], Floats, int, float, Floats]
 
 
 class _Plan(NamedTuple):
     top_rate: float
-    threshold: float  # Lighter cells are trimmed from the ends of each row.
-    steps_per_trim: int
+    threshold: float  # Lighter cells are trimmed from the ends of each row. At 0 all are live.
+    steps: int
 
 
 class BandWalker:
-    def __init__(self, rows: Rows, cells: int, top_rate: float, threshold: float) -> None:
-        self._rows, self._top_rate = rows, top_rate
-        self._uncut = cells <= _UNCUT_CELLS
-        self._threshold = 0.0 if self._uncut else max(threshold, TINY)
-        self._mass = (rows.start * MASS_SCALE).ravel()
-        self._live = rows.start_rows
-        self._band = np.zeros((len(rows.length), READ_HIGH + 1), dtype=np.int32)
-        self._band[self._live, HIGH] = rows.length[self._live]
-        self._band[self._live, BASE] = np.arange(0, self._mass.size, rows.start.shape[1])
+    def __init__(
+        self, rows: Rows, span: int, cells: int, top_rate: float, threshold: float
+    ) -> None:
+        self._rows, self._span, self._top_rate, self._threshold = rows, span, top_rate, threshold
+        self._mass, self._spare = (rows.start * MASS_SCALE).ravel(), np.empty(0)
+        count, width = rows.start.shape
+        self._live, self._cells = np.arange(count), 0
+        self._band = np.zeros((len(rows.length), STEPS_LEFT + 1), dtype=np.int32)
+        self._band[:count, HIGH], self._band[:count, BASE] = rows.length[:count], self._live * width
         self.dropped = 0.0
         self.updates = 0
+        self._uncut = cells <= _UNCUT_CELLS
+        if self._uncut:
+            self._fit_band(0.0, 0)
 
     def advance(self, steps: int) -> Floats:
-        exits = np.zeros(steps)
-        plan = _Plan(self._top_rate, self._threshold, steps if self._uncut else _STEPS_PER_TRIM)
-        self._mass, self._live, dropped, updates = _advance(
-            self._rows, plan, self._mass, self._band, self._live, exits
-        )
-        if updates == _TOO_MANY_CELLS:
-            raise NotSolvable(
-                f"this answer needs more than {MOST_LIVE_CELLS:,} live states, the limit; "
-                "ask for a less extreme tail, or estimate with freshpool.simulate(pool)"
-            )
-        self.dropped += dropped
-        self.updates += updates
+        if self._uncut:
+            return self._stepped(self._exits_of(steps, whole_steps(len(self._live), steps)))
+        exits = np.empty(steps)
+        with Team(worker_count(None)) as team:
+            for first in range(0, steps, _STEPS_PER_TRIM):
+                count = min(_STEPS_PER_TRIM, steps - first)
+                exits[first : first + count] = self._stepped(self._stretch(count, team))
         return exits
 
     def remaining(self) -> tuple[float, float]:
         return _remaining(self._mass, self._band, self._live, self._rows.at_risk)
 
+    def _stretch(self, steps: int, team: Team) -> Floats:
+        """Trim the band, and return the exits of the steps up to the next trim."""
+        cells_before = self._cells
+        crowding = max(len(self._live) / _ROWS_AT_THRESHOLD, 1)
+        self._fit_band(max(self._threshold / crowding, TINY), steps)
+        # The first large stretch is taken alone, so that threads share only compiled code.
+        shares = min(self._cells, cells_before) // _CELLS_PER_THREAD
+        if shares == 0:
+            return self._exits_of(steps, whole_steps(len(self._live), steps))
+        exits = np.zeros(steps)
+        for jobs in waves(self._live, self._span, self._cells, steps, min(shares, team.size)):
+            exits += sum(team.map(partial(self._exits_of, steps), jobs))
+        return exits
+
+    def _fit_band(self, threshold: float, steps: int) -> None:
+        rows, plan = self._rows, _Plan(self._top_rate, threshold, steps)
+        self._mass, self._spare, self._live, tables, dropped, self._cells = _refitted(
+            rows, plan, self._mass, self._spare, self._band, self._live
+        )
+        if self._cells == _TOO_MANY_CELLS:
+            raise NotSolvable(
+                f"this answer needs more than {MOST_LIVE_CELLS:,} live states, the limit; "
+                "ask for a less extreme tail, or estimate with freshpool.simulate(pool)"
+            )
+        self._stencil = Stencil(*tables)
+        self.dropped += dropped
+
+    def _exits_of(self, steps: int, tiles: Integers) -> Floats:
+        exits = np.zeros(steps)
+        step_tiles(self._stencil, tiles, self._mass, self._spare, exits)
+        return exits
+
+    def _stepped(self, exits: Floats) -> Floats:
+        """Take note of the steps that gave these `exits`."""
+        if len(exits) % 2:
+            self._mass, self._spare = self._spare, self._mass
+        self.updates += len(exits) * self._cells
+        return exits
+
 
 @compiled
-def _advance(
-    rows: Rows, plan: _Plan, mass: Floats, band: Integers, live: Integers, exits: Floats
-) -> tuple[Floats, Integers, float, int]:
-    """Fill `exits`. Returns the new mass and live rows, the mass dropped and the cells updated."""
-    top_rate, threshold, steps_per_trim = plan
-    dropped, updates = 0.0, 0
-    spare = np.empty(0)
-    for first in range(0, len(exits), steps_per_trim):
-        steps = min(steps_per_trim, len(exits) - first)
-        dropped += _trim(mass, band, live, threshold)
-        live = _mark_reachable(rows, band, live, steps)
-        bases, size = _lay_out(rows, band, live)
-        if size > MOST_LIVE_CELLS:
-            return mass, live, dropped, _TOO_MANY_CELLS
-        mass, spare = _cleared(spare, size), mass
+def _refitted(
+    rows: Rows, plan: _Plan, mass: Floats, spare: Floats, band: Integers, live: Integers
+) -> tuple[Floats, Floats, Integers, _Tables, float, int]:
+    """The new mass, spare, live rows and stencil's tables; the mass dropped and the live cells."""
+    dropped = _trim(mass, band, live, plan.threshold)
+    if plan.threshold > 0:
+        live = _mark_reachable(rows, band, live, plan.steps)
+    else:
+        live = _mark_all(rows, band)
+    bases, size, cells = _lay_out(rows, band, live)
+    if size > MOST_LIVE_CELLS:
+        cells, live = _TOO_MANY_CELLS, live[:0]
+    else:
+        mass, spare = _with_room(spare, size), mass
+        _clear_gaps(mass, band, live, bases, size)
         _repack(spare, mass, band, live, bases)
-        spare = _cleared(spare, size)
-        places, chances = _stencil(rows, top_rate, band, live)
-        birth, death = rows.birth / top_rate, rows.death / top_rate
-        for step in range(first, first + steps):
-            exits[step] = _step(mass, spare, places, chances, birth, death)
-            mass, spare = spare, mass
-        for row in live:
-            updates += steps * (band[row, HIGH] - band[row, LOW])
-    return mass, live, dropped, updates
-
-
-@compiled
-def _step(
-    old: Floats, new: Floats, places: Integers, chances: Floats, birth: float, death: float
-) -> float:
-    """One step of the uniformized chain. Returns the mass that exits."""
-    births, deaths, tiny, exits = repeat(birth), repeat(death), repeat(TINY), repeat(0.0)
-    for n in range(len(places)):
-        low, high, base, last = places[n, LOW], places[n, HIGH], places[n, BASE], places[n, LAST]
-        from0, from1, from2 = places[n, FROM], places[n, FROM + 1], places[n, FROM + 2]
-        link0, link1, link2 = chances[n, LINK], chances[n, LINK + 1], chances[n, LINK + 2]
-        stay, held = repeat(chances[n, STAY]), repeat(0.0)
-        cell = ramp() + repeat(low)
-        for k in range(low, high, WIDTH):
-            here, dying = load(old, base + k), cell * deaths
-            value = here * (stay - dying) + load(old, base + k - 1) * births
-            value = value + load(old, base + k + 1) * (dying + deaths)
-            value = value + load(old, from0 + k) * repeat(link0)
-            value = value + load(old, from1 + k) * repeat(link1)
-            value = value + load(old, from2 + k) * repeat(link2)
-            store(new, base + k, flush(value, tiny))
-            held, cell = held + here, cell + repeat(WIDTH)
-        exits = exits + held * repeat(chances[n, EXIT])
-        if last < high:
-            # The last cell has its own rates, and nothing may spill past it.
-            edge = old[base + last] * chances[n, STAY_LAST] + old[base + last - 1] * birth
-            edge += old[from0 + last] * link0 + old[from1 + last] * link1
-            edge += old[from2 + last] * link2
-            edge += old[places[n, FROM + EDGE]] * chances[n, LINK + EDGE]
-            new[base + last] = edge if edge > TINY else 0.0
-            new[base + last + 1] = 0.0
-    return total(exits)
+        spare = _with_room(spare, size)
+        _clear_gaps(spare, band, live, bases, size)
+    return mass, spare, live, _tables(rows, plan.top_rate, band, live), dropped, cells
 
 
 @compiled
@@ -147,42 +154,41 @@ def _trim(mass: Floats, band: Integers, live: Integers, threshold: float) -> flo
 
 
 @inlined
-def _cover(band: Integers, row: int, column: int, low: int, high: int) -> bool:
-    """Widen the range that starts in `column` to hold low ≤ k < high. Says if it changed."""
-    old_low, old_high = band[row, column], band[row, column + 1]
-    if old_low < old_high:
-        low, high = min(low, old_low), max(high, old_high)
+def _cover(band: Integers, row: int, column: int, low: int, high: int) -> None:
+    """Widen the range that starts in `column` to hold low ≤ k < high."""
+    if band[row, column] < band[row, column + 1]:
+        low, high = min(low, band[row, column]), max(high, band[row, column + 1])
     band[row, column], band[row, column + 1] = low, high
-    return low != old_low or high != old_high
 
 
 @compiled
 def _mark_reachable(rows: Rows, band: Integers, live: Integers, steps: int) -> Integers:
-    """Mark every cell that mass can reach in `steps`, and list the rows that have one."""
-    length, target = rows.length, rows.target
+    """Mark every cell that mass can reach in `steps`, and list the rows that have one.
+
+    A step along a link is one less for spreading within a row, so ranges narrow as they are passed
+    on. Until its turn comes, a row's range may overhang its ends.
+    """
+    length, rise = rows.length, 1 if rows.birth > 0 else 0
+    for row in live:
+        if band[row, LOW] < band[row, HIGH]:
+            _cover(band, row, NEXT_LOW, band[row, LOW] - steps, band[row, HIGH] + rise * steps)
+            band[row, STEPS_LEFT] = steps
     first, last = (live[0], live[-1]) if len(live) else (0, -1)
-    rise = 1 if rows.birth > 0 else 0
-    for _ in range(steps):
-        changed = False
-        # Links lead to later rows, so going backwards grows by exactly one step.
-        for row in range(last, first - 1, -1):
-            low, high = band[row, NEXT_LOW], band[row, NEXT_HIGH]
-            if low >= high:
-                continue
-            for link in range(EDGE + 1):
-                to = target[link, row]
-                if to == NONE:
-                    continue
-                if link == EDGE:
-                    to_low, to_high = length[to] - 1, length[to] if high == length[row] else 0
-                else:
-                    to_low, to_high = low, min(high, length[to])
-                if to_low < to_high:
-                    changed |= _cover(band, to, NEXT_LOW, to_low, to_high)
-                    last = max(last, to)
-            changed |= _cover(band, row, NEXT_LOW, max(low - 1, 0), min(high + rise, length[row]))
-        if not changed:
+    for row in range(first, len(length)):
+        if row > last:
             break
+        low, high, left = band[row, NEXT_LOW], band[row, NEXT_HIGH], band[row, STEPS_LEFT] - 1
+        band[row, NEXT_LOW], band[row, NEXT_HIGH] = max(low, 0), min(high, length[row])
+        band[row, STEPS_LEFT] = 0
+        if left < 0 or low >= length[row]:
+            continue
+        for link in range(EDGE + 1 if high >= length[row] else MOVES):
+            to, to_low, to_high = rows.target[link, row], low + 1, high - rise
+            if to != NONE and link == EDGE:
+                to_low, to_high = length[to] - 1 - left, length[to] + rise * left
+            if to != NONE and to_low < to_high:
+                _cover(band, to, NEXT_LOW, to_low, to_high)
+                band[to, STEPS_LEFT], last = max(band[to, STEPS_LEFT], left), max(last, to)
     reached, count = np.empty(last + 1 - first, dtype=np.int64), 0
     for row in range(first, last + 1):
         if band[row, NEXT_LOW] < band[row, NEXT_HIGH]:
@@ -191,9 +197,20 @@ def _mark_reachable(rows: Rows, band: Integers, live: Integers, steps: int) -> I
     return reached[:count]
 
 
+@inlined
+def _mark_all(rows: Rows, band: Integers) -> Integers:
+    every = np.empty(len(band), dtype=np.int64)
+    for row in range(len(band)):
+        every[row], band[row, NEXT_LOW], band[row, NEXT_HIGH] = row, 0, rows.length[row]
+    return every
+
+
 @compiled
-def _lay_out(rows: Rows, band: Integers, live: Integers) -> tuple[Integers, int]:
-    """Give each row room for every cell that is read from it, so that `_step` needs no tests."""
+def _lay_out(rows: Rows, band: Integers, live: Integers) -> tuple[Integers, int, int]:
+    """Give each row room for every cell that is read from it, so that a step needs no tests.
+
+    Returns the rows' bases, the room for all, and the number of live cells.
+    """
     source = rows.source
     for row in live:
         band[row, NEXT_LOW] -= band[row, NEXT_LOW] % WIDTH
@@ -203,21 +220,30 @@ def _lay_out(rows: Rows, band: Integers, live: Integers) -> tuple[Integers, int]
             feeder = source[link, row]
             if feeder != NONE and band[feeder, NEXT_LOW] < band[feeder, NEXT_HIGH]:
                 _cover(band, feeder, READ_LOW, band[row, NEXT_LOW], band[row, NEXT_HIGH])
-    bases, size = np.empty_like(live), WIDTH
+    bases, size, cells = np.empty_like(live), WIDTH, 0
     for n, row in enumerate(live):
         bases[n] = size - band[row, READ_LOW]
         # Whole lanes, and always some zeros between one row and the next.
         size += (band[row, READ_HIGH] - band[row, READ_LOW]) // WIDTH * WIDTH + 2 * WIDTH
-    return bases, size
+        cells += int(band[row, NEXT_HIGH] - band[row, NEXT_LOW])
+    return bases, size, cells
+
+
+@inlined
+def _with_room(buffer: Floats, size: int) -> Floats:
+    """`buffer`, if it is large enough: fresh memory costs a page fault for every few rows."""
+    return buffer if len(buffer) >= size else np.empty(size + size // 8)  # The band may grow.
 
 
 @compiled
-def _cleared(buffer: Floats, size: int) -> Floats:
-    """Zeros, in `buffer` if they fit: fresh memory costs a page fault for every few rows."""
-    if len(buffer) < size:
-        buffer = np.empty(size + size // 8)  # Room for the band to grow.
-    buffer[:size] = 0.0
-    return buffer
+def _clear_gaps(buffer: Floats, band: Integers, live: Integers, bases: Integers, size: int) -> None:
+    """Zeros in all but the live cells, which are about to be written."""
+    end = 0
+    for n, row in enumerate(live):
+        if band[row, LOW] < band[row, HIGH]:
+            buffer[end : bases[n] + band[row, LOW]] = 0.0
+            end = bases[n] + band[row, HIGH]
+    buffer[end:size] = 0.0
 
 
 @compiled
@@ -233,31 +259,35 @@ def _repack(old: Floats, new: Floats, band: Integers, live: Integers, bases: Int
 
 
 @compiled
-def _stencil(
-    rows: Rows, top_rate: float, band: Integers, live: Integers
-) -> tuple[Integers, Floats]:
-    """The tables `places` and `chances`: all that `_step` needs, in the order it reads them."""
-    places = np.empty((len(live), FROM + EDGE + 1), dtype=np.int64)
+def _tables(rows: Rows, top_rate: float, band: Integers, live: Integers) -> _Tables:
+    """The fields of a `Stencil`. Python unpacks a plain tuple sooner."""
+    places = np.empty((len(live), FROM + EDGE + 1), dtype=np.uint32)
     chances = np.empty((len(live), LINK + EDGE + 1))
+    moves = widest = 0
     for n, row in enumerate(live):
-        last = rows.length[row] - 1
-        places[n, LOW], places[n, HIGH] = band[row, LOW], band[row, HIGH]
-        places[n, BASE], places[n, LAST] = band[row, BASE], last
+        low, last = band[row, LOW], rows.length[row] - 1
+        places[n, FIRST], places[n, START] = low, band[row, BASE] + low
+        places[n, INNER] = min(band[row, HIGH], last) - low
+        places[n, HAS_LAST], widest = band[row, HIGH] > last, max(widest, band[row, HIGH])
         chances[n, STAY] = (top_rate - rows.inner_out[row] - rows.birth) / top_rate
         chances[n, STAY_LAST] = (top_rate - (rows.last_out[row] + last * rows.death)) / top_rate
         chances[n, EXIT] = rows.exit[row] / top_rate
+        chances[n, EXIT_LAST] = 0.0 if last % WIDTH else chances[n, EXIT]
         for link in range(EDGE + 1):
             # A link with nothing to bring reads harmless memory, with chance 0.
-            places[n, FROM + link] = 0 if link == EDGE else band[row, BASE]
-            chances[n, LINK + link] = 0.0
+            places[n, FROM + link], chances[n, LINK + link] = places[n, START], 0.0
             feeder = rows.source[link, row]
             if feeder == NONE or band[feeder, LOW] >= band[feeder, HIGH]:
                 continue
             if link != EDGE or band[feeder, HIGH] == rows.length[feeder]:
-                offset = rows.length[feeder] - 1 if link == EDGE else 0
+                offset = rows.length[feeder] - 1 if link == EDGE else low
                 places[n, FROM + link] = band[feeder, BASE] + offset
                 chances[n, LINK + link] = rows.rate[link, feeder] / top_rate
-    return places, chances
+                moves = moves if link == EDGE else max(moves, link + 1)
+    deaths = np.empty(widest + WIDTH)
+    for k in range(len(deaths)):
+        deaths[k] = k * (rows.death / top_rate)
+    return places, chances, moves, rows.birth / top_rate, deaths
 
 
 @compiled

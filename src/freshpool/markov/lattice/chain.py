@@ -9,7 +9,7 @@ import numpy as np
 
 from ...support.checks import Floats, Integers
 from ...support.progress import Progress
-from ...support.threads import mapped
+from ...support.threads import Team
 from ..chain import Complexes, Transform, transform_threads
 from .band import Band
 from .band_walker import BandWalker
@@ -44,10 +44,9 @@ class Lattice:
         loss: Floats,
         edge_loss: Floats | None = None,
         at_risk: Any,
-        start_rows: Integers,
         start: Floats,
     ) -> None:
-        target = np.full((EDGE + 1, len(length)), NONE, dtype=np.int32)
+        target = np.zeros((EDGE + 1, len(length)), dtype=np.int32)  # No rate: no move.
         rate = np.zeros(target.shape)
         for link, move in enumerate(moves):
             target[link], rate[link] = move
@@ -55,18 +54,17 @@ class Lattice:
             target[EDGE], rate[EDGE] = edge_move
         if edge_loss is None:
             edge_loss = np.zeros(len(length))
-        source, inner_out, last_out, self.top_rate, span = connect(
+        source, inner_out, last_out, self.top_rate, self._span, self.states = connect(
             length, birth, death, target, rate, exit + loss, edge_loss
         )
         self.rows = Rows(
             length, birth, death, target, source, rate, exit, loss,
-            inner_out, last_out, at_risk, start_rows, start,
+            inner_out, last_out, at_risk, start,
         )  # fmt: skip
-        self.states, self._span = int(length.sum()), int(span)
         self._bands: dict[float, Band] = {}
 
     def walker(self, threshold: float) -> BandWalker:
-        return BandWalker(self.rows, self.states, self.top_rate, threshold)
+        return BandWalker(self.rows, self._span, self.states, self.top_rate, threshold)
 
     def _band(self, depth: float) -> Band:
         """Cells that a path leaves with chance under about exp(−depth)."""
@@ -94,19 +92,21 @@ class Lattice:
             # Cells that underflow beside the rest of their row can be skipped at no further loss.
             fitted = trimmed(self.rows, self._span, thetas[0].real, -math.inf, band.width)
             band = fitted._replace(log_dropped=-math.inf)
-        batches = self._batches(thetas, band)
-        flows: list[Complexes] = []
         threads = transform_threads() if band.cells > _CELLS_FOR_THREADS else 1
-        with Progress("Inverting", len(batches)) as progress:
-            for found in mapped(partial(exit_flow, self.rows, self._span, band), batches, threads):
-                flows.append(found[0][len(flows) > 0 :])
-                progress.advance()
+        batches, solve = self._batches(thetas, band, threads), partial(exit_flow, self.rows, self._span, band)
+        flows: list[Complexes] = []
+        with Progress("Inverting", len(batches)) as progress, Team(threads) as team:
+            for first in range(0, len(batches), threads):
+                for found in team.map(solve, batches[first : first + threads]):
+                    flows.append(found[0][len(flows) > 0 :])
+                    progress.advance()
         return Transform(np.concatenate(flows), found[1] * math.log(2), band.log_dropped)
 
-    def _batches(self, thetas: Complexes, band: Band) -> list[Complexes]:
+    def _batches(self, thetas: Complexes, band: Band, threads: int) -> list[Complexes]:
         """Each starts with the real θ, so that all come out with one exponent."""
         bytes_each = np.complex128().nbytes * (self._span + 2) * band.width
         lanes = min(max(_BATCH_BYTES // bytes_each // WIDTH, 1) * WIDTH, _MOST_LANES)
+        lanes = min(lanes, math.ceil((len(thetas) - 1 + threads) / threads / WIDTH) * WIDTH)
         return [
             np.concatenate([thetas[:1], thetas[first : first + lanes - 1]])
             for first in range(1, max(len(thetas), 2), lanes - 1)
@@ -148,7 +148,7 @@ class Lattice:
         used = rates != 0
         places = np.tile(state, len(entries))[used], targets[used]
         start = np.zeros(self.states)
-        for n, masses in zip(rows.start_rows, rows.start, strict=True):
+        for n, masses in enumerate(rows.start):
             start[first[n] : first[n] + rows.length[n]] = masses[: rows.length[n]]
         matrix = coo_array((rates[used], places), shape=(self.states, self.states)).tocsr()
         return start, matrix, rows.exit[row]

@@ -81,17 +81,16 @@ def _eliminate(
 ) -> tuple[int, float]:
     size, room = len(task.thetas), len(window.values) // (span + 1)
     flow_exponent, log_dropped = _NO_MASS, -math.inf
-    last_live, next_start, place = rows.start_rows[-1], 0, 0
+    last_live, place = len(rows.start) - 1, 0
     for row in range(len(rows.length)):
         if row > last_live + span:
             break
-        starts = next_start < len(rows.start_rows) and rows.start_rows[next_start] == row
-        next_start += starts
+        starts = row < len(rows.start)
         exponent = _inflow_exponent(rows, row, window, 0 if starts else _NO_MASS)
         window.magnitude[_slot(window, row)] = _NO_MASS
         if exponent == _NO_MASS:
             continue
-        start = rows.start[next_start - 1][: rows.length[row] if starts else 0]
+        start = rows.start[row][: rows.length[row]] if starts else rows.start[0][:0]
         if task.margin:
             least = math.exp(task.log_cut - _START_MARGIN)
             outside = open_row(rows, row, band, start, least, task.margin)

@@ -32,8 +32,7 @@ class Rows(NamedTuple):
     inner_out: Floats  # the rate out of the row from every cell but the last
     last_out: Floats  # and from the last
     at_risk: Flags  # rows from which mass may still be lost
-    start_rows: Integers  # ascending
-    start: Floats  # [position in `start_rows`, cell]
+    start: Floats  # [row, cell], for the first rows
 
 
 @compiled
@@ -45,12 +44,12 @@ def connect(
     rate: Floats,
     ending: Floats,
     edge_loss: Floats,
-) -> tuple[Links, Floats, Floats, float, int]:
-    """`source`, `inner_out`, `last_out`, the top rate, and the longest jump between rows."""
+) -> tuple[Links, Floats, Floats, float, int, int]:
+    """`source`, `inner_out`, `last_out`, the top rate, the longest jump of rows, and the cells."""
     source = np.empty_like(target)
     source[:] = NONE
     inner_out, last_out = np.empty_like(ending), np.empty_like(ending)
-    top_rate, span = 0.0, 0
+    top_rate, span, cells = 0.0, 0, 0
     for row in range(len(length)):
         inner, last = ending[row], ending[row] + edge_loss[row]
         for link in range(EDGE + 1):
@@ -65,7 +64,8 @@ def connect(
             if link == EDGE or length[to] >= length[row]:
                 last += rate[link, row]
         inner_out[row], last_out[row] = inner, last
+        cells += length[row]
         top_rate = max(top_rate, last + (length[row] - 1) * death)
         if length[row] > 1:
             top_rate = max(top_rate, inner + birth + (length[row] - 2) * death)
-    return source, inner_out, last_out, top_rate, span
+    return source, inner_out, last_out, top_rate, span, cells

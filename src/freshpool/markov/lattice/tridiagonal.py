@@ -52,8 +52,9 @@ def solve_row(rows: Rows, cells: Segment, thetas: Floats, blocks: range, work: F
             inverse_re, inverse_im = pivot_re * scale, (zero - pivot_im) * scale
             store(work, pivot, inverse_re)
             store(work, pivot + WIDTH, inverse_im)
-            store(work, block, leaving * inverse_re - pivot_im * inverse_im)
-            store(work, block + WIDTH, up * (zero - inverse_im))
+            if rows.birth > 0:  # Otherwise no step down returns, and no pivot waits for the last.
+                store(work, block, leaving * inverse_re - pivot_im * inverse_im)
+                store(work, block + WIDTH, up * (zero - inverse_im))
             re, im = load(y, here), load(y, here + WIDTH)
             if k > low:
                 re, im = (

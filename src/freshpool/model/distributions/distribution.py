@@ -178,9 +178,9 @@ def _over_ages(
     function: Callable[[Floats], Floats], x: ArrayLike, *, negative: float, infinite: float
 ) -> Any:
     ages = checks.floats("x", x)
-    inside = (ages >= 0) & (ages < math.inf)
-    if ages.size and inside.all():
+    if ages.size and ages.min() >= 0 and ages.max() < math.inf:
         return function(ages.ravel()).reshape(ages.shape)[()]
+    inside = (ages >= 0) & (ages < math.inf)
     values = np.where(ages < 0, negative, np.where(ages > 0, infinite, math.nan))
     if inside.any():
         values[inside] = function(ages[inside])

@@ -1,5 +1,7 @@
 """Phase-type laws, among them the Erlang, exponential and hyperexponential ones."""
 
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -133,10 +135,18 @@ class Erlang(PhaseType):
 class Exponential(Erlang):
     """Keeps its rate to the last digit, and skips checks that cost more than a small solve."""
 
+    alpha = read_only(np.ones(1))
+
     def __init__(self, rate: float) -> None:
         self.k, self._mean, self._rate = 1, 1 / rate, rate
-        self.alpha, self.exit_rates = read_only(np.ones(1)), read_only(np.array([1 / self._mean]))
-        self.T = read_only(-self.exit_rates[:, None])
+
+    @cached_property
+    def exit_rates(self) -> Floats:  # type: ignore[override]
+        return read_only(np.array([1 / self._mean]))
+
+    @cached_property
+    def T(self) -> Floats:  # type: ignore[override]
+        return read_only(-self.exit_rates[:, None])
 
     @property
     def exponential_rate(self) -> float:
