@@ -32,8 +32,7 @@ _TOO_MANY_CELLS = -1
 
 # Columns of `band`, by row. Cells LOW ≤ k < HIGH are live and cell k is at mass[BASE + k]. The
 # next few steps reach the cells NEXT_LOW ≤ k < NEXT_HIGH, and read READ_LOW ≤ k < READ_HIGH.
-# Mass can get to the row with STEPS_LEFT of those steps to spare.
-LOW, HIGH, BASE, NEXT_LOW, NEXT_HIGH, READ_LOW, READ_HIGH, STEPS_LEFT = range(8)
+LOW, HIGH, BASE, NEXT_LOW, NEXT_HIGH, READ_LOW, READ_HIGH = range(7)
 
 
 _Tables = tuple[NDArray[np.uint32], Floats, int, float, Floats]
@@ -53,17 +52,18 @@ class BandWalker:
         self._mass, self._spare = (rows.start * MASS_SCALE).ravel(), np.empty(0)
         count, width = rows.start.shape
         self._live, self._cells = np.arange(count), 0
-        self._band = np.zeros((len(rows.length), STEPS_LEFT + 1), dtype=np.int32)
+        self._band = np.zeros((len(rows.length), READ_HIGH + 1), dtype=np.int32)
         self._band[:count, HIGH], self._band[:count, BASE] = rows.length[:count], self._live * width
         self.dropped = 0.0
-        self.updates = 0
+        self.updates = self._steps = 0
         self._uncut = cells <= _UNCUT_CELLS
         if self._uncut:
             self._fit_band(0.0, 0)
 
     def advance(self, steps: int) -> Floats:
         if self._uncut:
-            return self._stepped(self._exits_of(steps, whole_steps(len(self._live), steps)))
+            reached = len(self._rows.start) + self._steps * self._span
+            return self._stepped(self._exits_of(steps, whole_steps(reached, steps, self._span)))
         exits = np.empty(steps)
         with Team(worker_count(None)) as team:
             for first in range(0, steps, _STEPS_PER_TRIM):
@@ -110,6 +110,7 @@ class BandWalker:
         """Take note of the steps that gave these `exits`."""
         if len(exits) % 2:
             self._mass, self._spare = self._spare, self._mass
+        self._steps += len(exits)
         self.updates += len(exits) * self._cells
         return exits
 
@@ -163,32 +164,28 @@ def _cover(band: Integers, row: int, column: int, low: int, high: int) -> None:
 
 @compiled
 def _mark_reachable(rows: Rows, band: Integers, live: Integers, steps: int) -> Integers:
-    """Mark every cell that mass can reach in `steps`, and list the rows that have one.
-
-    A step along a link is one less for spreading within a row, so ranges narrow as they are passed
-    on. Until its turn comes, a row's range may overhang its ends.
-    """
-    length, rise = rows.length, 1 if rows.birth > 0 else 0
-    for row in live:
-        if band[row, LOW] < band[row, HIGH]:
-            _cover(band, row, NEXT_LOW, band[row, LOW] - steps, band[row, HIGH] + rise * steps)
-            band[row, STEPS_LEFT] = steps
+    """Mark every cell that mass can reach in `steps`, and list the rows that have one."""
+    length, target = rows.length, rows.target
     first, last = (live[0], live[-1]) if len(live) else (0, -1)
-    for row in range(first, len(length)):
-        if row > last:
-            break
-        low, high, left = band[row, NEXT_LOW], band[row, NEXT_HIGH], band[row, STEPS_LEFT] - 1
-        band[row, NEXT_LOW], band[row, NEXT_HIGH] = max(low, 0), min(high, length[row])
-        band[row, STEPS_LEFT] = 0
-        if left < 0 or low >= length[row]:
-            continue
-        for link in range(EDGE + 1 if high >= length[row] else MOVES):
-            to, to_low, to_high = rows.target[link, row], low + 1, high - rise
-            if to != NONE and link == EDGE:
-                to_low, to_high = length[to] - 1 - left, length[to] + rise * left
-            if to != NONE and to_low < to_high:
-                _cover(band, to, NEXT_LOW, to_low, to_high)
-                band[to, STEPS_LEFT], last = max(band[to, STEPS_LEFT], left), max(last, to)
+    rise = 1 if rows.birth > 0 else 0
+    for _ in range(steps):
+        # Links lead to later rows, so going backwards grows by exactly one step.
+        for row in range(last, first - 1, -1):
+            low, high = band[row, NEXT_LOW], band[row, NEXT_HIGH]
+            if low >= high:
+                continue
+            for link in range(EDGE + 1):
+                to = target[link, row]
+                if to == NONE:
+                    continue
+                if link == EDGE:
+                    to_low, to_high = length[to] - 1, length[to] if high == length[row] else 0
+                else:
+                    to_low, to_high = low, min(high, length[to])
+                if to_low < to_high:
+                    _cover(band, to, NEXT_LOW, to_low, to_high)
+                    last = max(last, to)
+            band[row, NEXT_LOW], band[row, NEXT_HIGH] = max(low - 1, 0), min(high + rise, length[row])
     reached, count = np.empty(last + 1 - first, dtype=np.int64), 0
     for row in range(first, last + 1):
         if band[row, NEXT_LOW] < band[row, NEXT_HIGH]:

@@ -27,6 +27,7 @@ class Stencil(NamedTuple):
     moves: int  # Only so many of the first moves bring any mass.
     birth: float
     deaths: Floats  # by k
+    width: int = WIDTH  # As a constant it gets the loop over a row unrolled, which is slower.
 
 
 @allocation_free
@@ -36,18 +37,21 @@ def step_tiles(stencil: Stencil, tiles: Integers, even: Floats, odd: Floats, exi
     The masses are in `even` before an even step, and in `odd` before an odd one.
     """
     for tile in range(len(tiles)):
-        first, end, n = max(tiles[tile, 0], 0), tiles[tile, 1], tiles[tile, 2]
+        first, end, n = tiles[tile, 0], tiles[tile, 1], tiles[tile, 2]
+        places, chances = stencil.places[first:end], stencil.chances[first:end]
         old, new = (odd, even) if n % 2 else (even, odd)
-        exits[n] += _step_inner_cells(stencil, first, end, old, new)
-        exits[n] += _step_last_cells(stencil, first, end, old, new)
+        exits[n] += _step_inner_cells(stencil, places, chances, old, new)
+        exits[n] += _step_last_cells(stencil, places, chances, old, new)
 
 
 @step
-def _step_inner_cells(stencil: Stencil, first: int, end: int, old: Floats, new: Floats) -> float:
-    """Returns the mass that exits. Whole vectors are written, so they may run past the last cell."""
-    places, chances, moves, birth, deaths = stencil
+def _step_inner_cells(
+    stencil: Stencil, places: Integers, chances: Floats, old: Floats, new: Floats
+) -> float:
+    """Returns the mass that exits. Whole vectors are written, and may run past the last cell."""
+    _, _, moves, birth, deaths, width = stencil
     births, tiny, exits = repeat(birth), repeat(TINY), repeat(0.0)
-    for n in range(first, end):
+    for n in range(len(places)):
         start, cell = places[n, START], places[n, FIRST]
         from0, from1, from2 = places[n, FROM], places[n, FROM + 1], places[n, FROM + 2]
         link0, link1, link2 = chances[n, LINK], chances[n, LINK + 1], chances[n, LINK + 2]
@@ -63,16 +67,17 @@ def _step_inner_cells(stencil: Stencil, first: int, end: int, old: Floats, new: 
             if moves > 2:
                 value = value + load(old, from2 + k) * repeat(link2)
             store(new, start + k, flush(value, tiny))
-            exits, k = exits + here * exit, k + WIDTH
+            exits, k = exits + here * exit, k + width
     return total(exits)
 
 
 @step
-def _step_last_cells(stencil: Stencil, first: int, end: int, old: Floats, new: Floats) -> float:
+def _step_last_cells(
+    stencil: Stencil, places: Integers, chances: Floats, old: Floats, new: Floats
+) -> float:
     """The last cell of a row has its own rates, and nothing may spill past it."""
-    places, chances, moves, birth, _ = stencil
-    exits = 0.0
-    for n in range(first, end):
+    moves, birth, exits = stencil.moves, stencil.birth, 0.0
+    for n in range(len(places)):
         if places[n, HAS_LAST]:
             k = places[n, INNER]
             last = places[n, START] + k

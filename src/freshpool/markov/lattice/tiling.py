@@ -16,10 +16,10 @@ from ...support.checks import Integers
 _STRIP_CELLS = 4096  # The least that is worth a tile.
 
 
-def whole_steps(rows: int, steps: int) -> Integers:
-    """Tiles, as `step_tiles` takes them, that each cover all the live rows."""
-    tiles = np.zeros((steps, 3), dtype=np.int64)
-    tiles[:, 1], tiles[:, 2] = rows, np.arange(steps)
+def whole_steps(rows: int, steps: int, spread: int = 0) -> Integers:
+    """A tile for each step. Mass is in the first `rows`, and reaches `spread` more in a step."""
+    tiles, step = np.zeros((steps, 3), dtype=np.int64), np.arange(steps)
+    tiles[:, 1], tiles[:, 2] = step * spread + (rows + spread), step
     return tiles
 
 
