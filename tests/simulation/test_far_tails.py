@@ -164,14 +164,16 @@ def test_preferred_offsets_are_weighted_back():
     assert is_near(tail.violation, 0.004)
 
 
-def test_intervals_of_particles_cover():
-    pool, covered = SOLVED["stalest"][0], 0
+def test_particles_are_unbiased_and_their_intervals_cover():
+    pool, found = SOLVED["stalest"][0], []
     deadline = fp.solve(pool).aoi().isf(1e-4)
-    for seed in range(20):
+    for seed in range(12):
         tail = FarTail(pool, 0, deadline, peak=False, seed=seed, workers=1)
         tail.sharpen(0.5, 1e8, Progress("", None))
-        covered += tail.violation.low < 1e-4 < tail.violation.high
-    assert covered >= 17
+        found.append(tail.violation)
+    # Right intervals fail either check once in 400 tries. The benchmarks use far more seeds.
+    assert sum(each.low < 1e-4 < each.high for each in found) >= 9
+    assert np.mean([each.value for each in found]) == pytest.approx(1e-4, rel=0.023, abs=0)
 
 
 @settings(max_examples=15)

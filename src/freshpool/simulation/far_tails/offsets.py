@@ -74,7 +74,7 @@ class Offsets:
         by_cell = np.zeros_like(self._shares)
         alive = np.flatnonzero(weights)
         np.add.at(by_cell, (self._kinds, draws.cells[alive]), weights[alive, None])
-        return Evidence(by_cell, weights.sum(), weights @ weights)
+        return Evidence(by_cell, weights.sum(), float(weights @ weights))
 
     def learn(self, runs: Sequence[Evidence]) -> None:
         by_cell, total, squares = map(sum, zip(*runs, strict=True))
