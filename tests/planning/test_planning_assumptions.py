@@ -15,7 +15,7 @@ from scipy import stats
 import freshpool as fp
 from freshpool.planning import targets
 from freshpool.planning.monotonicity import falls_with_servers, others_never_help
-from freshpool.planning.rates import _surely_too_low
+from freshpool.planning.rate_grid import surely_too_low
 from freshpool.planning.servers import _too_few
 from freshpool.planning.size_search import first_size
 
@@ -86,7 +86,7 @@ def test_the_searches_start_below_the_answer(pool, deadline, peak):
     epsilon = float(law(pool, peak, source).sf(deadline))
     assume(0 < epsilon < 1 - 1e-9)
     met = targets.Targets.read(pool, {source: deadline}, epsilon, peak)
-    assert 2 * _surely_too_low(pool, met.by_source[source]) <= pool.rates[source] * (1 + 1e-6)
+    assert 2 * surely_too_low(pool, met.by_source[source]) <= pool.rates[source] * (1 + 1e-6)
     assert _too_few(pool, met) < pool.servers
 
 

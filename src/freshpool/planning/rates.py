@@ -7,36 +7,37 @@ that is surely too low, and every dip is looked into.
 
 import contextlib
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 
-from ..exact.solution import solve
-from ..model.laws import Empirical
 from ..model.pool import Pool, require_pool
 from ..support.checks import Floats
 from ..support.errors import Infeasible, NotSolvable
 from ..support.progress import Progress
+from .estimated.rates import estimated_rates
 from .first_crossing import first_crossing
 from .joint_rates import cheapest_logs, closest_logs
+from .judge import Judge, Verdict, plan_fields
 from .monotonicity import others_never_help
-from .targets import PerSource, Target, TargetPlan, Targets, by_name
+from .rate_grid import (
+    MOST_PERIODS,
+    RIPPLE_STEP,
+    Groups,
+    groups_of,
+    rate_grid,
+    starting_rates,
+    with_group_rates,
+)
+from .targets import PerSource, TargetPlan, Targets, by_name
 
-_FINE_STEP = 1.12
-_MOST_LOAD = 1e7  # times the pool's capacity; by then the violation has reached its limit
-_MOST_JOINT_LOAD = 1e4  # likewise, for rates that are searched together
+_MOST_JOINT_LOAD = 1e4  # times the capacity, for rates that are searched together
 _MOST_ROUNDS = 200
-# A periodic source's peak age ripples, with a dip for each further period in the deadline.
-_MOST_PERIODS = 32
-_RIPPLE_STEP = 0.25
-_MOST_CLIFFS = 20  # in one step of the grid; among more, each is slight
 # Sources that interfere are aimed this far inside their targets, so that all end up inside.
 _MARGIN = 1e-8
-
-# Sources that are alike, and so get one rate.
-Groups = Sequence[Sequence[int]]
 
 
 @dataclass(frozen=True, repr=False)
@@ -45,13 +46,23 @@ class RatePlan(TargetPlan):
 
     Attributes:
         rates: The rate of each source, by name.
+        too_low: For an estimated plan, the highest total rate under this one that was shown to
+            miss a target. The least total lies between the two.
     """
 
     rates: dict[str, float]
+    _: KW_ONLY
+    too_low: float | None = None
 
 
 def min_rate(
-    pool: Pool, *, deadline: PerSource, epsilon: PerSource, peak: bool = False
+    pool: Pool,
+    *,
+    deadline: PerSource,
+    epsilon: PerSource,
+    peak: bool = False,
+    method: str = "auto",
+    rng: Any = None,
 ) -> RatePlan:
     """The lowest rate for each source with P(age > deadline) ≤ epsilon.
 
@@ -63,11 +74,37 @@ def min_rate(
         deadline: One for all sources, a sequence, or a mapping from some sources.
         epsilon: Likewise.
         peak: Put the target on the peak age.
+        method: `"exact"`, `"simulate"`, or `"auto"`, which is exact where there is a method.
+            Estimated rates are the lowest whose intervals were seen to lie under epsilon.
+        rng: A seed or a NumPy generator, for estimates.
 
     Raises:
         Infeasible: No rates are enough. `.floor` is the best violation probability found.
+        NotSolvable: `method` is `"exact"` and a rate is not solved; or even the best rates are
+            too close to epsilon for an estimate to tell.
     """
     targets = Targets.read(require_pool(pool), deadline, epsilon, peak)
+    judge = Judge(targets, method, rng)
+    if judge.method != "simulate":
+        try:
+            return _exact_plan(pool, targets)
+        except NotSolvable:
+            if judge.method == "exact":
+                raise
+    with Progress("Searching rates", None):
+        chosen, tried = estimated_rates(pool, judge)
+        fields = plan_fields(chosen, judge, is_estimated=True)
+    totals = {math.fsum(each.pool.rates): each for each in tried}
+    missed = (total for total, each in totals.items() if each.verdict is Verdict.MISSED)
+    return RatePlan(
+        **fields,
+        rates=dict(zip(pool.sources, chosen.pool.rates, strict=True)),
+        too_low=max((total for total in missed if total < sum(chosen.pool.rates)), default=None),
+        _tried={total: each.figures for total, each in totals.items()},
+    )
+
+
+def _exact_plan(pool: Pool, targets: Targets) -> RatePlan:
     planned = lowest_rates(pool, targets)
     achieved = targets.violations(planned)
     rates = dict(zip(planned.sources, planned.rates, strict=True))
@@ -77,23 +114,10 @@ def min_rate(
 
 
 def lowest_rates(pool: Pool, targets: Targets) -> Pool:
-    alike: dict[object, list[int]] = {}
-    for index, target in targets.by_source.items():
-        alike.setdefault(index if pool.preempt == "priority" else target, []).append(index)
-    groups, rates = list(alike.values()), np.array(pool.rates)
-    for index, target in targets.by_source.items():
-        rates[index] = _surely_too_low(pool, target)
+    groups, rates = groups_of(pool, targets), starting_rates(pool, targets)
     if len(groups) == 1 or others_never_help(pool, targets.peak):
         return _rise_in_turn(pool, rates, groups, targets)
     return _search_together(pool, rates, groups, targets)
-
-
-def _with_group_rates(pool: Pool, rates: Floats, groups: Groups, shared: Iterable[float]) -> Pool:
-    """`pool` at `rates`, but with one of `shared` for all the sources of each group."""
-    trial = rates.copy()
-    for group, rate in zip(groups, shared, strict=True):
-        trial[group] = rate
-    return pool.with_rates(trial)
 
 
 def _rise_in_turn(pool: Pool, too_low: Floats, groups: Groups, targets: Targets) -> Pool:
@@ -127,8 +151,10 @@ def _search_together(pool: Pool, too_low: Floats, groups: Groups, targets: Targe
     leaders = targets.only([group[0] for group in groups])
     low = np.log(too_low[list(leaders.by_source)])
 
+    refusals: list[NotSolvable] = []
+
     def pool_at(logs: Floats) -> Pool:
-        return _with_group_rates(pool, too_low, groups, map(math.exp, logs))
+        return with_group_rates(pool, too_low, groups, map(math.exp, logs))
 
     @cache
     def violations(*logs: float) -> dict[int, float]:
@@ -138,7 +164,8 @@ def _search_together(pool: Pool, too_low: Floats, groups: Groups, targets: Targe
     def misses(logs: Floats) -> Floats:
         try:
             return leaders.excesses(violations(*logs))
-        except NotSolvable:
+        except NotSolvable as error:
+            refusals.append(error)
             return leaders.excesses(dict.fromkeys(leaders.by_source, 1.0))
 
     with Progress("Searching rates", None) as progress:
@@ -148,61 +175,13 @@ def _search_together(pool: Pool, too_low: Floats, groups: Groups, targets: Targe
             risen = _rise_in_turn(pool, too_low, groups, targets).rates
             logs = np.log(risen)[list(leaders.by_source)]
         if misses(logs).max() > 0:
-            high = np.maximum(low, math.log(pool.servers / pool.mean_service_time))
+            high = np.maximum(low, math.log(pool.capacity / pool.mean_service_time))
             logs = closest_logs(misses, low, high + math.log(_MOST_JOINT_LOAD))
         if misses(logs).max() > 0:
-            raise _crowded(pool, targets, violations(*logs))
+            # Rates that were not solved are not known to miss.
+            raise refusals[0] if refusals else _crowded(pool, targets, violations(*logs))
         copies = np.array([len(group) for group in groups], dtype=float)
         return pool_at(cheapest_logs(misses, logs, low, copies, _MARGIN))
-
-
-def _surely_too_low(pool: Pool, target: Target) -> float:
-    """At half of this bound, the deadline too often passes with no update sent at all."""
-    deadline, epsilon = target
-    return (-math.log(epsilon) if pool.arrival_kind == "poisson" else 1 - epsilon) / deadline / 2
-
-
-def _rate_grid(
-    pool: Pool, start: float, sources: int, deadline: float, ripples: bool
-) -> Iterator[float]:
-    """Fine around the pool's capacity, where dips lie, and coarser far from it."""
-    if pool.servers == math.inf or not pool.mean_service_time:
-        capacity, last = math.inf, _MOST_LOAD * max(start, _rate_in_time(pool, deadline))
-    else:
-        capacity = pool.servers / pool.mean_service_time / sources
-        last = _MOST_LOAD * max(capacity, start)
-    rate, cliffs = start, _cliffs(pool, deadline)
-    while rate <= last:
-        yield rate
-        is_few = pool.arrival_kind == "periodic" and rate * deadline < _MOST_PERIODS
-        before = rate
-        rate *= _FINE_STEP if is_few or capacity / 8 < rate < 16 * capacity else 2
-        if is_few and ripples:
-            rate = min(rate, before + _RIPPLE_STEP / deadline)
-        between = cliffs[(cliffs > before) & (cliffs < rate)]
-        yield from between[:: 1 + len(between) // _MOST_CLIFFS].tolist()
-
-
-def _rate_in_time(pool: Pool, deadline: float) -> float:
-    """The Poisson rate at which one update, on average, is sent and served within the deadline."""
-    if pool.arrival_kind != "poisson":
-        return 0.0
-    area = -float(solve(pool.replace(arrival_rate=1.0)).aoi().logsf(deadline))
-    return 1 / area if area > 1e-200 else 0.0
-
-
-def _cliffs(pool: Pool, deadline: float) -> Floats:
-    """Rates at which a periodic source's violation may jump, if service times repeat exactly.
-
-    They are the last at which PS leaves a service time long enough, and the first at which it and
-    a whole number of periods fit in the deadline.
-    """
-    law = pool.service_law
-    if pool.arrival_kind != "periodic" or not isinstance(law, Empirical):
-        return np.empty(0)
-    spare = deadline - law.values[law.values < deadline]
-    fitting = np.outer(np.arange(1, _MOST_PERIODS + 1), (1 + 1e-9) / spare)
-    return np.union1d(pool.servers / law.values[law.values > 0], fitting)
 
 
 def _best_response(
@@ -218,16 +197,17 @@ def _best_response(
     @cache
     def excess(rate: float) -> float:
         progress.advance()
-        tried[rate] = own.violations(_with_group_rates(pool, rates, [group], [rate]))
+        tried[rate] = own.violations(with_group_rates(pool, rates, [group], [rate]))
         return own.excess(tried[rate]) + margin
 
     reach, start, deadline = "", rates[group[0]], own.by_source[group[0]].deadline
     ripples = pool.arrival_kind == "periodic" and targets.peak
     try:
-        found = first_crossing(excess, _rate_grid(pool, start, len(group), deadline, ripples))
+        found = first_crossing(excess, rate_grid(pool, start, group, deadline, ripples))
     except NotSolvable:
         # Past the solver's limits, but so overloaded that nothing new is to be expected.
-        if not tried or max(tried) * len(group) * pool.mean_service_time < 16 * pool.servers:
+        work = len(group) * pool.service_laws[group[0]].mean()
+        if not tried or max(tried) * work < 16 * pool.capacity:
             raise
         found, reach = None, f" up to {max(tried):.3g}"
     if ripples and found is None:
@@ -235,9 +215,9 @@ def _best_response(
         nearest = min(tried, key=excess)
         if nearest < max(tried):
             found = _among_ripples(excess, start, nearest + 2 / deadline, deadline)
-    while ripples and found is not None and found * deadline > _MOST_PERIODS:
+    while ripples and found is not None and found * deadline > MOST_PERIODS:
         earlier = _among_ripples(excess, start, found, deadline)
-        if earlier is None or earlier > found - _RIPPLE_STEP / deadline:
+        if earlier is None or earlier > found - RIPPLE_STEP / deadline:
             break
         found = earlier
     if found is not None:
@@ -259,7 +239,7 @@ def _among_ripples(
     excess: Callable[[float], float], start: float, end: float, deadline: float
 ) -> float | None:
     """The first rate that meets the target in the four ripples before `end`."""
-    rates = end - np.arange(4, 0, -_RIPPLE_STEP) / deadline
+    rates = end - np.arange(4, 0, -RIPPLE_STEP) / deadline
     return first_crossing(excess, rates[rates >= start].tolist())
 
 
@@ -271,7 +251,7 @@ def _by_newton(pool: Pool, rates: Floats, groups: Groups, targets: Targets) -> P
 
     def raised(logs: Floats) -> Pool:
         factors = zip(groups, map(math.exp, np.clip(logs, -1, 1)), strict=True)
-        return _with_group_rates(
+        return with_group_rates(
             pool, rates, groups, (rates[group[0]] * by for group, by in factors)
         )
 

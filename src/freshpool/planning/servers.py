@@ -1,17 +1,22 @@
 """The fewest servers that meet a target."""
 
+import contextlib
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
 
 from ..exact.solution import solve
 from ..model.pool import Pool, require_pool
+from ..model.violation import Violation
 from ..support.errors import Infeasible, NeverDelivered, NotSolvable
 from ..support.progress import Progress
-from .monotonicity import falls_with_servers, turns_slowly_with_servers
+from .estimated.sizes import fewest_servers, first_guess, size_search
+from .judge import Judge, Verdict, is_solved, plan_fields
+from .monotonicity import falls_with_servers, turns_slowly_with_servers, unlimited_is_floor
 from .rates import lowest_rates
 from .size_search import bisect, first_size
 from .targets import PerSource, TargetPlan, Targets, by_name
@@ -29,14 +34,29 @@ class ServerPlan(TargetPlan):
         servers: How many.
         one_fewer: The violation probability with one server fewer, for the source that then
             misses its target most; 1 if that leaves no server.
+        fewer_may_do: True if a smaller pool was too close to its target for an estimate to tell.
     """
 
     servers: int
     one_fewer: float
+    _: KW_ONLY
+    fewer_may_do: bool = False
+    _fewer: Violation | None = None
+
+    @property
+    def one_fewer_interval(self) -> tuple[float, float]:
+        """The 95 % interval of `one_fewer`. Its ends are equal if that is exact."""
+        return (self._fewer or Violation.exactly(self.one_fewer))[1:3]
 
 
 def min_servers(
-    pool: Pool, *, deadline: PerSource, epsilon: PerSource, peak: bool = False
+    pool: Pool,
+    *,
+    deadline: PerSource,
+    epsilon: PerSource,
+    peak: bool = False,
+    method: str = "auto",
+    rng: Any = None,
 ) -> ServerPlan:
     """The fewest servers with P(age > deadline) ≤ epsilon. The pool's own `servers` is ignored.
 
@@ -45,31 +65,70 @@ def min_servers(
         deadline: One for all sources, a sequence, or a mapping from some sources.
         epsilon: Likewise.
         peak: Put the target on the peak age. Under PR and PS a larger pool may then miss it.
+        method: `"exact"`, `"simulate"`, or `"auto"`, which is exact where there is a method. An
+            estimated size is chosen only if its interval lies under epsilon.
+        rng: A seed or a NumPy generator, for estimates.
 
     Raises:
         Infeasible: No number of servers is enough. `.floor` is the best that any can reach.
+        NotSolvable: `method` is `"exact"` and a size is not solved; or even the best size is too
+            close to epsilon for an estimate to tell.
     """
     targets = Targets.read(require_pool(pool), deadline, epsilon, peak)
+    judge = Judge(targets, method, rng)
     with Progress("Sizing", None) as progress:
+        if judge.method == "simulate" or pool.parallelism < math.inf:
+            return _judged_plan(pool, judge)
+        if judge.method == "exact":
+            return _exact_plan(pool, targets, progress)
+        # Trying every size up to the solver's limit is slow, and in vain if the answer is past it.
+        is_likely_exact = is_solved(pool.replace(servers=first_guess(pool, targets)))
+        plan = None if is_likely_exact else _judged_plan(pool, judge)
+        if plan is None or is_solved(plan.pool):
+            with contextlib.suppress(NotSolvable):
+                return _exact_plan(pool, targets, progress)
+        return plan or _judged_plan(pool, judge)
 
-        @cache
-        def violations(servers: float) -> dict[int, float]:
-            progress.advance()
-            return targets.violations(pool.replace(servers=servers))
 
-        def meets(servers: int) -> bool:
-            return targets.excess(violations(servers)) <= 0
+def _judged_plan(pool: Pool, judge: Judge) -> ServerPlan:
+    search = size_search(pool, judge)
+    if unlimited_is_floor(pool, judge.targets.peak) and search[math.inf].is_exact:
+        floor = search[math.inf].values
+        if _is_out_of_reach(pool, judge.targets.excess(floor)):
+            raise _under_the_floor(pool, judge.targets, floor, floor)
+    servers = fewest_servers(search, pool, judge, _too_few(pool, judge.targets))
+    fewer = search[servers - 1].violation if servers > 1 else Violation.exactly(1)
+    smaller = [each for size, each in search.tried.items() if size < servers]
+    is_estimated = not all(each.is_exact for each in (*smaller, search[servers]))
+    return ServerPlan(
+        **plan_fields(search[servers], judge, is_estimated),
+        servers=servers,
+        one_fewer=fewer.value,
+        fewer_may_do=any(each.verdict is not Verdict.MISSED for each in smaller),
+        _fewer=fewer,
+        _tried={size: each.figures for size, each in search.tried.items()},
+    )
 
-        monotone = falls_with_servers(pool, peak)
-        # Blocking and preemption can only raise the age, but may thin out its high peaks.
-        if (monotone or not peak) and _is_out_of_reach(pool, targets.excess(violations(math.inf))):
-            raise _under_the_floor(pool, targets, violations(math.inf), violations(math.inf))
-        if monotone:
-            servers = _double_and_bisect(meets, _too_few(pool, targets))
-        else:
-            servers = _scan(pool, targets, violations)
-        achieved = violations(servers)
-        fewer = violations(servers - 1) if servers > 1 else dict.fromkeys(achieved, 1.0)
+
+def _exact_plan(pool: Pool, targets: Targets, progress: Progress) -> ServerPlan:
+    @cache
+    def violations(servers: float) -> dict[int, float]:
+        progress.advance()
+        return targets.violations(pool.replace(servers=servers))
+
+    def meets(servers: int) -> bool:
+        return targets.excess(violations(servers)) <= 0
+
+    if unlimited_is_floor(pool, targets.peak):
+        floor = violations(math.inf)
+        if _is_out_of_reach(pool, targets.excess(floor)):
+            raise _under_the_floor(pool, targets, floor, floor)
+    if falls_with_servers(pool, targets.peak):
+        servers = _double_and_bisect(meets, _too_few(pool, targets))
+    else:
+        servers = _scan(pool, targets, violations)
+    achieved = violations(servers)
+    fewer = violations(servers - 1) if servers > 1 else dict.fromkeys(achieved, 1.0)
     return ServerPlan(
         pool.replace(servers=servers),
         achieved[targets.tightest(achieved)],
@@ -87,10 +146,12 @@ def _is_out_of_reach(pool: Pool, unlimited_excess: float) -> bool:
 
 def _too_few(pool: Pool, targets: Targets) -> int:
     """c exponential servers all stay silent for a time x with chance e^(−cμx)."""
-    if pool.service_law.exponential_rate is None:
-        return 0
-    needs = (-math.log(epsilon) / deadline for deadline, epsilon in targets.by_source.values())
-    return max(math.ceil(max(needs) * pool.mean_service_time) - 2, 0)
+    needs = (
+        -math.log(epsilon) / deadline * pool.service_laws[index].mean()
+        for index, (deadline, epsilon) in targets.by_source.items()
+        if pool.service_laws[index].exponential_rate
+    )
+    return max(math.ceil(max(needs, default=0)) - 2, 0)
 
 
 def _double_and_bisect(meets: Callable[[int], bool], too_few: int) -> int:

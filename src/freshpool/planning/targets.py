@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from ..model.distributions.exact import ExactDistribution
 from ..model.pool import Pool
 from ..model.result import source_index
 from ..model.units import number
+from ..model.violation import Violation
 from ..support import checks
 from ..support.errors import InvalidInput, NeverDelivered
 from ..support.table import MOST_ROWS, Table
@@ -42,6 +43,11 @@ def per_source(
 
 def law_of(solution: Solution, source: int, peak: bool) -> ExactDistribution:
     return solution.peak_aoi(source) if peak else solution.aoi(source)
+
+
+def with_sources(pool: Pool, like: int, rates: float | Sequence[float]) -> Pool:
+    """`pool` with other sources, at `rates`, which are all served as source `like` is."""
+    return pool.replace(arrival_rate=rates, service=pool.service_laws[like], offsets="random")
 
 
 class Target(NamedTuple):
@@ -79,10 +85,13 @@ class Targets:
             solution = solve(pool)
         except NeverDelivered:
             return dict.fromkeys(self.by_source, 1.0)
-        return {
-            index: float(law_of(solution, index, self.peak).sf(target.deadline))
-            for index, target in self.by_source.items()
-        }
+        return {index: self._violation(solution, index) for index in self.by_source}
+
+    def _violation(self, solution: Solution, source: int) -> float:
+        try:
+            return float(law_of(solution, source, self.peak).sf(self.by_source[source].deadline))
+        except NeverDelivered:
+            return 1.0
 
     def tightest(self, violations: Mapping[int, float]) -> int:
         """The source that is furthest over its target, or least under it."""
@@ -106,19 +115,47 @@ class TargetPlan:
         pool: The pool to run.
         violation: P(age > deadline) in it, for the source that is closest to its target.
         violations: The same for each source with a target, by name.
+        method: `"exact"`, or `"simulate"` if the plan rests on any estimate.
+        seed: Pass it as `rng` to get this plan again. None for an exact plan.
+        aligned: Where `violation` is an estimated average over random offsets, the `Violation`
+            of the worst source if all send at the same instant. Otherwise None.
     """
 
     pool: Pool
     violation: float
     violations: dict[str, float]
     _targets: Targets
+    _: KW_ONLY
+    method: str = "exact"
+    seed: int | None = None
+    aligned: Violation | None = None
+    _figures: dict[str, Violation] | None = None
+    # For charts: the figures at each size, or total rate, that an estimated search looked at.
+    _tried: dict[float, dict[int, Violation]] | None = None
+
+    def _figure(self, source: str | None = None) -> Violation:
+        """The violation of `source`, or of the one closest to its target."""
+        if source is None:
+            source = next(name for name, each in self.violations.items() if each == self.violation)
+        return (self._figures or {}).get(source) or Violation.exactly(self.violations[source])
+
+    @property
+    def violation_interval(self) -> tuple[float, float]:
+        """The 95 % interval of `violation`. Its ends are equal if that is exact."""
+        return self._figure()[1:3]
+
+    @property
+    def violation_intervals(self) -> dict[str, tuple[float, float]]:
+        """The same for each of `violations`."""
+        return {name: self._figure(name)[1:3] for name in self.violations}
 
     def _repr_html_(self) -> str:
         pool, targets = self.pool, self._targets.by_source
         rows = [
             [
                 pool.sources[n],
-                *map(number, (pool.rates[n], *targets[n], self.violations[pool.sources[n]])),
+                *map(number, (pool.rates[n], *targets[n])),
+                with_interval(self._figure(pool.sources[n])),
             ]
             for n in list(targets)[:MOST_ROWS]
         ]
@@ -128,7 +165,14 @@ class TargetPlan:
         )
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__}: {self.pool!r}, violation {self.violation:.4g}>"
+        return f"<{type(self).__name__}: {self.pool!r}, violation {with_interval(self._figure())}>"
+
+
+def with_interval(figure: Violation, digits: int = 4) -> str:
+    if figure.method == "exact":
+        return number(figure.value, digits)
+    value, low, high = (number(each, 3) for each in figure[:3])
+    return f"about {value} (95 % interval {low} to {high})"
 
 
 def by_name(pool: Pool, values: Mapping[int, float]) -> dict[str, float]:

@@ -31,11 +31,19 @@ class Infeasible(FreshpoolError):
     Attributes:
         floor: The best violation probability that can be reached.
         rate: For `min_servers`, the rate above which enough servers would meet the target.
+        floor_interval: The 95 % interval of `floor`. Its ends are equal if `floor` is exact.
     """
 
-    def __init__(self, message: str, floor: float, rate: float | None = None) -> None:
+    def __init__(
+        self,
+        message: str,
+        floor: float,
+        rate: float | None = None,
+        floor_interval: tuple[float, float] | None = None,
+    ) -> None:
         super().__init__(message)
         self.floor, self.rate = floor, rate
+        self.floor_interval = floor_interval or (floor, floor)
 
-    def __reduce__(self) -> tuple[type["Infeasible"], tuple[str, float, float | None]]:
-        return type(self), (str(self), self.floor, self.rate)
+    def __reduce__(self) -> tuple[type["Infeasible"], tuple[object, ...]]:
+        return type(self), (str(self), self.floor, self.rate, self.floor_interval)

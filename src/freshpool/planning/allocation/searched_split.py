@@ -15,7 +15,7 @@ _MARGIN = 1e-7
 _LOG_NEVER = -1e4
 
 
-def _within_bounds(problem: Problem, shares: Floats) -> Floats:
+def within_bounds(problem: Problem, shares: Floats) -> Floats:
     shares = np.clip(shares, problem.least, problem.most)
     room = problem.most - shares if shares.sum() < 1 else shares - problem.least
     return shares + room * (1 - shares.sum()) / room.sum() if room.sum() > 0 else shares
@@ -58,7 +58,7 @@ def searched_split(
     spread = np.random.default_rng(0).dirichlet(np.ones(count), samples)
     # Without convexity the best may lie in a corner, which random splits do not come near.
     guesses = (np.full(count, 1 / count), *np.eye(count), *spread, *known)
-    starts = [_within_bounds(problem, shares) for shares in guesses]
+    starts = [within_bounds(problem, shares) for shares in guesses]
     found = sorted(starts, key=rank)[:_DESCENTS]
     for start in list(found):
         descent = minimize(
@@ -73,6 +73,6 @@ def searched_split(
             ],
             options={"ftol": 1e-13, "maxiter": 80},
         )
-        found.append(_within_bounds(problem, descent.x[:-1]))
+        found.append(within_bounds(problem, descent.x[:-1]))
     best = min(found, key=rank)
     return best if rank(best)[0] == 0 else None

@@ -12,7 +12,7 @@ from ...model.pool import Pool
 from ...support.checks import Floats
 from ...support.errors import NotSolvable
 from ...support.progress import Progress
-from ..targets import law_of
+from ..targets import law_of, with_sources
 from .share_quadrature import UnlimitedAges
 
 # A pool cannot hold a rate of 0, so a source that deserves nothing gets this share.
@@ -65,7 +65,7 @@ def tabulate(pool: Pool, deadlines: Sequence[float], peak: bool) -> dict[float |
     offset = min(1 / (total * pool.mean_service_time), 1) if pool.mean_service_time else 1.0
     offset = min(max(offset, 1e-6), *(1 / (total * deadline) for deadline in deadlines), 1)
     offsets, ages = [offset], None
-    if pool.servers == math.inf:
+    if pool.capacity == math.inf:
         ages = UnlimitedAges(pool, TOKEN_SHARE * total, total, deadlines, peak)
         # Under a heavy tail they bend at every scale, down to the smallest share.
         offsets = np.geomspace(offset, TOKEN_SHARE, 7).tolist()
@@ -76,9 +76,7 @@ def tabulate(pool: Pool, deadlines: Sequence[float], peak: bool) -> dict[float |
         if ages:
             log_mean, *log_violations = ages.logs(share * total)
             return [math.log(share * total) + log_mean, *log_violations]
-        law = law_of(
-            solve(pool.replace(arrival_rate=(share * total, (1 - share) * total))), 0, peak
-        )
+        law = law_of(solve(with_sources(pool, 0, (share * total, (1 - share) * total))), 0, peak)
         return [math.log(share * total * law.mean()), *law.logsf(deadlines)]
 
     def curve(column: int) -> ShareCurve:

@@ -14,6 +14,7 @@ from ...exact.service_curves.log_integrals import NODES, WEIGHTS, Panels, graded
 from ...exact.solution import solve
 from ...model.pool import Pool
 from ...support.checks import Floats
+from ..targets import with_sources
 
 
 class UnlimitedAges:
@@ -27,7 +28,7 @@ class UnlimitedAges:
         def log_density(rate: float, x: Floats) -> Floats:
             return (1 + peak) * curves.log_cdf(x) - rate * curves.area(x)
 
-        reach = float(solve(pool.replace(arrival_rate=slowest)).aoi().isf(1e-40))
+        reach = float(solve(with_sources(pool, 0, slowest)).aoi().isf(1e-40))
         end = reach + max(deadlines, default=0)
         # A deep tail has nearly all its mass just past the deadline.
         marks = np.outer(deadlines, np.r_[1, 1 + 2.0 ** np.arange(-40, 0)])

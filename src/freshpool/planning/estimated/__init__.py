@@ -1,0 +1,1 @@
+"""Searches among pools whose violations may have to be estimated."""

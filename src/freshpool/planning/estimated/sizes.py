@@ -1,0 +1,99 @@
+"""The fewest servers that are shown to meet the targets, in any pool."""
+
+import math
+from collections.abc import Iterator
+from typing import NoReturn
+
+from ...model.pool import Pool
+from ...model.units import counted
+from ..judge import Candidate, Judge, Verdict, is_solved
+from ..monotonicity import unlimited_is_floor
+from ..targets import Targets
+from .search import Search, give_up
+
+_FEW = 16  # Up to here every size is tried: small pools are where one more server may do harm.
+_STRIDE = 1.2
+_MOST_DOUBLINGS = 12
+
+
+def first_guess(pool: Pool, targets: Targets) -> int:
+    """The load, unless service is so slow that fewer updates arrive within a deadline."""
+    deadline = max(target.deadline for target in targets.by_source.values())
+    return max(math.ceil(min(pool.load, sum(pool.rates) * deadline, pool.parallelism)), 1)
+
+
+def size_search(pool: Pool, judge: Judge) -> Search:
+    guessed = pool.replace(servers=first_guess(pool, judge.targets))
+    # Sizes just inside the solver's limit are slow to solve, and here most are far too few.
+    screened = judge.method == "auto" and not is_solved(guessed)
+
+    def candidate_at(size: float) -> Candidate:
+        return judge(pool.replace(servers=size), screened and size < math.inf)
+
+    def between(fewer: float, more: float) -> float | None:
+        return (fewer + more) // 2 if more - fewer > 1 else None
+
+    return Search(candidate_at, between)
+
+
+def fewest_servers(search: Search, pool: Pool, judge: Judge, too_few: int) -> int:
+    guess = max(first_guess(pool, judge.targets), too_few + 1)
+    if not unlimited_is_floor(pool, judge.targets.peak):
+        found = search.first(_over_every_dip(search, pool, guess, judge.targets), 0)
+    elif search[math.inf].decide() is Verdict.MET:
+        found = search.first(_upward(guess), too_few)
+    else:
+        _give_up(search, math.inf, judge)
+    if found is None:
+        _give_up(search, search.best(), judge)
+    while True:
+        servers = int(found)
+        smaller = range(too_few + 1 if servers <= _FEW else servers - 2, servers)
+        if servers > 1:
+            search[servers - 1].refine()
+            smaller = range(min(smaller.start, servers - 1), servers)
+        met = next(filter(search.meets, smaller), None)
+        if met is None:
+            return servers
+        found = search.narrowed(too_few, met)
+
+
+def _upward(guess: int) -> Iterator[int]:
+    """The number of busy servers spreads about as the square root of the load."""
+    size, step = guess, max(math.isqrt(guess) // 2, 1)
+    yield size
+    for doublings in range(-1, _MOST_DOUBLINGS):
+        size += step * 2 ** max(doublings, 0)
+        yield size
+
+
+def _over_every_dip(search: Search, pool: Pool, guess: int, targets: Targets) -> Iterator[int]:
+    """Sizes a fifth apart, until more servers would stand idle or only share the hardware."""
+    deadline = max(target.deadline for target in targets.by_source.values())
+    busy = min(pool.load, 100 * sum(pool.rates) * deadline, 4 * pool.parallelism)
+    last = max(4 * busy, guess) + 2 * _FEW + len(pool.rates) * (pool.load < pool.parallelism)
+    size = 1 if guess <= _FEW or targets.peak else int(guess / _STRIDE)
+    while size <= last:
+        yield size
+        if size > 2 * pool.parallelism + 4 and _is_far_past_the_best(search, size):
+            return
+        stride = 2 if size < guess / 8 else _STRIDE
+        following = max(int(size * stride), size + 1)
+        size = int(pool.parallelism) if size + 1 <= pool.parallelism < following else following
+    if search[math.inf].decide() is Verdict.MET:
+        yield from _upward(size)
+
+
+def _is_far_past_the_best(search: Search, size: int) -> bool:
+    best = search.best()
+    return size >= 2 * best and search[size].ratio.low > 2 * search[best].ratio.high
+
+
+def _give_up(search: Search, best: float, judge: Judge) -> NoReturn:
+    if search.met():  # Only the unlimited pool is, and no size came near enough to it.
+        best = max(size for size in search.tried if size < math.inf)
+    candidate = search[best]
+    remedy = "change the rate, lengthen the deadline or shorten the service"
+    if candidate.pool.parallelism < math.inf:
+        remedy = f"raise the parallelism, {remedy}"
+    give_up(candidate, judge.seed, "number of servers", f"with {counted(best, 'server')}", remedy)
