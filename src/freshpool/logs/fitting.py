@@ -51,9 +51,8 @@ def fit(
     is_periodic = all(each.kind == "periodic" for each in seen.values())
     policy = policy or ("PS" if is_periodic and not blocks else "NP")
     pool = _pool_of(seen, math.inf if servers is None else servers, policy)
-    if (
-        sum(len(each.durations) for each in seen.values()) > diagnosis.MOST_SAMPLES
-        and not pool.service_law.exponential_rate
+    if sum(len(each.durations) for each in seen.values()) > diagnosis.MOST_SAMPLES and not all(
+        law.exponential_rate for law in pool.distinct_laws
     ):
         notes.append(
             f"Over {diagnosis.MOST_SAMPLES:,} samples are summarised by the means of that many "
@@ -88,7 +87,7 @@ def _sources_seen(log: Log, only: str | None, warnings: list[str]) -> Iterator[t
         if only not in (None, name):
             continue
         gaps, durations = (
-            seconds(np.diff(log._generated[rows])),
+            seconds(log._gaps(rows)),
             seconds(delivered[rows] - log._generated[rows]),
         )
         durations = durations[~np.isnan(durations)]

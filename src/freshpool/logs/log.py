@@ -41,7 +41,8 @@ class Log:
 
     Attributes:
         sources: The names of the sources, sorted. "0" if the log has no source column.
-        columns: The column that was used for each of generated, delivered, duration and source.
+        columns: The column that was used for each of generated, delivered, duration, source
+            and started.
         notes: What was guessed or assumed in reading.
         warnings: What looks wrong.
         dropped: How many invalid rows were left out.
@@ -57,6 +58,8 @@ class Log:
     _generated: Floats
     _finished: Floats
     _failed: Flags | None  # rows that finished but were filtered out
+    _started: Floats | None = None
+    _breaks: Floats | None = None  # when each run but the first begins, if there are several
 
     @property
     def origin(self) -> float:
@@ -74,6 +77,11 @@ class Log:
         return self._clock.seconds(self._delivered)
 
     @property
+    def started(self) -> Floats | None:
+        """When service began, in seconds since `origin`; NaN for never. None if no column says."""
+        return None if self._started is None else self._clock.seconds(self._started)
+
+    @property
     def source(self) -> Integers:
         """Each row's position in `sources`."""
         return self._source.copy()
@@ -86,6 +94,26 @@ class Log:
             else np.where(self._failed, np.nan, self._finished)
         )
 
+    @property
+    def _run_numbers(self) -> Integers:
+        """Each row's run. Rows with no time fall in the last."""
+        breaks = np.empty(0) if self._breaks is None else self._breaks
+        return np.searchsorted(breaks, self._generated, "right")
+
+    def _rows_by_run(self) -> list[Integers]:
+        """Empty, unless there are several runs."""
+        if self._breaks is None:
+            return []
+        runs = self._run_numbers
+        return np.split(runs.argsort(kind="stable"), np.bincount(runs).cumsum()[:-1])
+
+    def _gaps(self, rows: Integers) -> Floats:
+        """The ticks between these rows, which are in order; but none from one run to the next."""
+        times = self._generated[rows]
+        if self._breaks is None:
+            return np.diff(times)
+        return np.diff(times)[np.diff(np.searchsorted(self._breaks, times, "right")) == 0]
+
     def _taking(self, rows: Integers | Flags) -> "Log":
         return dataclasses.replace(
             self,
@@ -93,6 +121,7 @@ class Log:
             _generated=self._generated[rows],
             _finished=self._finished[rows],
             _failed=None if self._failed is None else self._failed[rows],
+            _started=None if self._started is None else self._started[rows],
         )
 
     def _rows_by_source(self) -> Iterator[Integers]:

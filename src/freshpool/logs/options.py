@@ -1,11 +1,11 @@
 """How a log is to be read."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 TIME_ROLES = ("generated", "delivered", "duration")
-ROLES = (*TIME_ROLES, "source")
+ROLES = (*TIME_ROLES, "source", "started")
 
 Where = str | Sequence[str] | Mapping[str, Any] | None
 
@@ -23,3 +23,7 @@ class Options:
     encoding: str | None = None
     sheet: str | None = None
     drop_invalid: bool = False
+    only: Where = None
+    split_at: Any = None
+    units: Mapping[str, str] = field(default_factory=dict, kw_only=True)
+    """By column, where a known format fixes them."""

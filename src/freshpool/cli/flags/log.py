@@ -45,6 +45,9 @@ class LogFlags:
     duration: Annotated[
         str | None, flag("COLUMN", "The time between. Any two of the three will do.")
     ] = None
+    started: Annotated[
+        str | None, flag("COLUMN", "When its service began, after any wait; '' for none.")
+    ] = None
     source_column: Annotated[
         str | None, flag("COLUMN", "What tells sources apart; '' for nothing.")
     ] = None
@@ -58,7 +61,15 @@ class LogFlags:
         list[str] | None,
         flag("COLUMN=VALUE", "Other rows count as undelivered. Also != < >. Repeatable."),
     ] = None
-    time_unit: Annotated[str | None, flag("UNIT", "Of plain numbers in the time columns.")] = None
+    only: Annotated[
+        list[str] | None, flag("COLUMN=VALUE", "Like --where, but other rows are left out.")
+    ] = None
+    split_at: Annotated[
+        str | None, flag("TIME", "A longer pause in sending is the gap between two runs.")
+    ] = None
+    time_unit: Annotated[
+        str | None, flag("UNIT", "Of plain numbers in the time columns: ms, 100ns…")
+    ] = None
     duration_unit: Annotated[str | None, flag("UNIT", "Likewise, in the duration column.")] = None
     day_first: Annotated[
         bool | None,
@@ -99,7 +110,7 @@ class LogFlags:
 
     def _log(self) -> tuple[Log, list[str]]:
         from ...logs.reader.assembly import log_of
-        from ...logs.reader.names import matches
+        from ...logs.reader.columns.names import matches
         from ...logs.reader.opening import open_sheet
 
         given = {
@@ -107,15 +118,17 @@ class LogFlags:
             "delivered": self.delivered,
             "duration": self.duration,
             "source": self.source_column,
+            "started": self.started,
         }
         named = {role: name for role, name in given.items() if name is not None}
         options = Options(
             named, self.where, self.time_unit, self.duration_unit, self.day_first, self.decimal,
-            self.encoding, self.sheet, self.drop_invalid,
+            self.encoding, self.sheet, self.drop_invalid, self.only, self.split_at,
         )  # fmt: skip
         sheet, only = open_sheet(self.log, options), list(self.source or [])
         for name in only:
-            if "source" not in named and matches(sheet.names, name) and not name.isdigit():
+            is_column = matches(sheet.names, name) and not name.isdigit()
+            if "source" not in named and is_column and not sheet.has_source(name):
                 only.remove(name)
                 return log_of(sheet, replace(options, named=named | {"source": name})), only
         return log_of(sheet, options), only
