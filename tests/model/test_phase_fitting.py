@@ -64,8 +64,8 @@ def test_bad_input(given):
     "line",
     [
         "solve --servers 3",
-        "size --policy NP --deadline 3 --epsilon 0.01",
-        "rate --servers 2 --policy NP --deadline 4 --epsilon 0.01",
+        "size --method exact --policy NP --deadline 3 --epsilon 0.01",
+        "rate --method exact --servers 2 --policy NP --deadline 4 --epsilon 0.01",
     ],
 )
 def test_commands_approximate_only_when_asked_and_say_so(command, line):
@@ -114,7 +114,7 @@ def test_a_size_that_the_real_law_misses_is_contradicted(command):
         "size --rate 100Hz --deadline 150ms --epsilon 0.1% --policy NP",
         "solve --servers 3 --rate 100Hz --deadline 150ms --policy PS",
         "solve --servers 1 --rate 1000Hz --policy PS",
-        "rate --servers 2 --deadline 150ms --epsilon 1% --policy PS",
+        "rate --method exact --servers 2 --deadline 150ms --epsilon 1% --policy PS",
         "allocate --servers 2 --total 100Hz --weight a=2 --weight b=1 --policy PR --preempt any",
     ],
 )

@@ -19,6 +19,7 @@ class Line(NamedTuple):
     y: ArrayLike
     marked: bool = False
     thin: bool = False
+    intervals: ArrayLike | None = None  # for estimates: a row (low, high) for each point
 
 
 class Rule(NamedTuple):

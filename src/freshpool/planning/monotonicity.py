@@ -2,7 +2,6 @@
 
 import math
 
-from ..exact.enumerated.other_sources import others_act_as_one
 from ..exact.erlang_loss.family import PAPER
 from ..exact.service_curves.unlimited import NO_UPDATE_HELD_UP
 from ..model.pool import Pool
@@ -45,15 +44,6 @@ def falls_with_servers(pool: Pool, peak: bool) -> bool:
 def turns_slowly_with_servers(pool: Pool) -> bool:
     """Whether every dip of the violation is wide enough to show among sizes a fifth apart."""
     return _stays_in(_PAPER, pool)
-
-
-def depends_on_share_alone(pool: Pool) -> bool:
-    """Whether one curve of age against share of the total rate serves every source."""
-    if len(pool.distinct_laws) > 1 or (pool.has_queue and pool.queue_per_source):
-        return False
-    if pool.discard_obsolete and pool.capacity < math.inf:
-        return False
-    return others_act_as_one(pool)
 
 
 def others_never_help(pool: Pool, peak: bool) -> bool:

@@ -17,6 +17,7 @@ from ..flags.approximation import Approximation
 from ..flags.output import Output
 from ..flags.pool import Deadlines, PoolFlags
 from ..flags.preset import describe_preset
+from ..flags.run import MethodFlags
 from ..flags.target import Epsilons, Peak, epsilon_of
 
 EXAMPLE = "freshpool allocate --servers 8 --total 16 --weight camera=0.9 --weight lidar=0.1"
@@ -25,6 +26,7 @@ EXAMPLE = "freshpool allocate --servers 8 --total 16 --weight camera=0.9 --weigh
 def allocate(
     flags: PoolFlags,
     approximation: Approximation,
+    method: MethodFlags,
     output: Output,
     total: Annotated[
         str | None,
@@ -71,6 +73,7 @@ def allocate(
             for pool in pools
         ]
     goal = checks.one_of("objective", objective.replace("-", "_"), OBJECTIVES)
+    pools = approximation.of_pools(pools)
     plan = partial(
         allocate_rates,
         weights=scenario.weights,
@@ -80,8 +83,9 @@ def allocate(
         min_rates=scenario.min_rates,
         max_rates=scenario.max_rates,
         peak=peak,
+        **method.options(is_fitted=bool(approximation.fits)),
     )
-    outcomes = approximation.planned(approximation.of_pools(pools), plan)
+    outcomes = approximation.planned(pools, plan)
     for split in plans_of(outcomes):
         approximation.check(split.pool, _claims(split, scenario, peak))
     answer = allocation_answer(outcomes, goal, peak, scenario.units)

@@ -11,6 +11,7 @@ from ..flags.approximation import Approximation
 from ..flags.output import Output
 from ..flags.pool import Deadlines, PoolFlags
 from ..flags.preset import describe_preset
+from ..flags.run import MethodFlags
 from ..flags.target import Epsilons, Peak, target_of
 
 EXAMPLE = "freshpool rate --servers 8 --service-time 80ms --deadline 200ms --epsilon 0.01%"
@@ -19,6 +20,7 @@ EXAMPLE = "freshpool rate --servers 8 --service-time 80ms --deadline 200ms --eps
 def rate(
     flags: PoolFlags,
     approximation: Approximation,
+    method: MethodFlags,
     output: Output,
     deadline: Deadlines = None,
     epsilon: Epsilons = None,
@@ -33,7 +35,12 @@ def rate(
     for name in scenario.without_rate - target["deadline"].keys():
         raise InvalidInput(f"source {name!r} has neither a rate nor a deadline: give it one")
     pools = approximation.of_pools(scenario.pools)
-    outcomes = approximation.planned(pools, partial(min_rate, **target, peak=peak))
+    outcomes = approximation.planned(
+        pools,
+        partial(
+            min_rate, **target, peak=peak, **method.options(is_fitted=bool(approximation.fits))
+        ),
+    )
     for plan in plans_of(outcomes):
         approximation.check(plan.pool, target_claims(plan, tight=True))
     answer = rates_answer(outcomes, scenario.units)

@@ -10,6 +10,7 @@ from ..flags.approximation import Approximation
 from ..flags.output import Output
 from ..flags.pool import Deadlines, PoolFlags
 from ..flags.preset import describe_preset
+from ..flags.run import MethodFlags
 from ..flags.target import Epsilons, Peak, target_of
 
 EXAMPLE = "freshpool size --rate 100Hz --service-time 80ms --deadline 200ms --epsilon 0.01%"
@@ -18,6 +19,7 @@ EXAMPLE = "freshpool size --rate 100Hz --service-time 80ms --deadline 200ms --ep
 def size(
     flags: PoolFlags,
     approximation: Approximation,
+    method: MethodFlags,
     output: Output,
     deadline: Deadlines = None,
     epsilon: Epsilons = None,
@@ -26,9 +28,12 @@ def size(
     """Find the fewest servers that meet a target."""
     scenario = flags.read(deadline=deadline, epsilon=epsilon)
     target = target_of(scenario)
+    pools = approximation.of_pools(scenario.pools, resized=True)
     outcomes = approximation.planned(
-        approximation.of_pools(scenario.pools, resized=True),
-        partial(min_servers, **target, peak=peak),
+        pools,
+        partial(
+            min_servers, **target, peak=peak, **method.options(is_fitted=bool(approximation.fits))
+        ),
         sized=Targets.read(scenario.pool, **target, peak=peak),
     )
     for plan in plans_of(outcomes):

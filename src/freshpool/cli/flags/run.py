@@ -8,11 +8,29 @@ from typing import Annotated, Any
 from typer import Option
 
 from ...model.pool import Pool
+from ...model.violation import METHODS
 from ...simulation.result import Simulation
 from ...simulation.simulate import ShortRunWarning, simulate
 from ...support import checks
+from ...support.errors import InvalidInput
 
 Seed = Annotated[int, Option("--seed", "--rng", metavar="N", min=0, help="The random seed.")]
+
+
+@dataclass
+class MethodFlags:
+    method: Annotated[
+        str,
+        Option(metavar="HOW", help="exact, simulate, or auto: exact where there is a method."),
+    ] = "auto"
+    seed: Seed = 1
+
+    def options(self, is_fitted: bool) -> dict[str, Any]:
+        """For a planner. A law is fitted so as to be solved; the real one is better simulated."""
+        method = checks.one_of("--method", self.method, METHODS)
+        if is_fitted and method == "simulate":
+            raise InvalidInput("a simulation takes the real law: leave out --approximate")
+        return {"method": "exact" if is_fitted else method, "rng": self.seed}
 
 
 @dataclass

@@ -1,6 +1,7 @@
 """A split of the total rate, as a table and a chart."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,9 @@ from ...planning.outcomes import plans_of
 from ...support.table import MOST_ROWS
 from ..answer import Answer
 from ..chart import Chart, Line, with_unit
-from .ages import source_label
-from .plans import outcome_row, plans_answer
+from .ages import source_label, span
+from .plan_estimates import Figure, figure_of, figure_rows
+from .plans import outcome_row, plans_answer, under
 
 _GOALS = {
     "mean": "weighted mean {age}",
@@ -21,21 +23,39 @@ _GOALS = {
     "worst_violation": "worst weighted violation probability",
 }
 _FIELDS = ("objective", "rates", "shares", "means", "violations", "starved", "is_global")
+_INTERVALS = ("objective_interval", "mean_intervals", "violation_intervals")
 _MOST_NAMED = 12
+
+
+def _mean(name: str, plan: Allocation) -> Figure:
+    return figure_of(plan.means[name], (plan.mean_intervals or {}).get(name))
+
+
+def _violation(name: str, plan: Allocation) -> Figure:
+    return figure_of(plan.violations[name], (plan.violation_intervals or {}).get(name))
+
+
+def _mean_line(plan: Allocation, means: Sequence[float], size: float, marked: bool) -> Line:
+    line = Line(plan.pool.policy, np.arange(len(means)), np.divide(means, size), marked)
+    if plan.mean_intervals is None:
+        return line
+    ends = np.divide(list(plan.mean_intervals.values()), size)
+    return line._replace(label=f"{line.label}, estimated", intervals=ends)
 
 
 def allocation_charts(plans: Sequence[Allocation], units: Units) -> list[Chart]:
     names = plans[0].pool.sources
     places, few = np.arange(len(names)), len(names) <= _MOST_NAMED
     means = [
-        [np.nan if name in plan.starved else plan.means[name] for name in names] for plan in plans
+        [
+            np.nan if name in plan.starved or mean == np.inf else mean
+            for name, mean in plan.means.items()
+        ]
+        for plan in plans
     ]
     size, unit = units.time_scale(float(np.nanmax(means)))
     shares = [Line(plan.pool.policy, places, list(plan.shares.values()), few) for plan in plans]
-    ages = [
-        Line(plan.pool.policy, places, np.divide(y, size), few)
-        for plan, y in zip(plans, means, strict=True)
-    ]
+    ages = [_mean_line(plan, y, size, few) for plan, y in zip(plans, means, strict=True)]
     labels = names if few else ()
     return [
         Chart("Share of the total rate", "source", "share", shares, x_names=labels),
@@ -48,6 +68,8 @@ def allocation_charts(plans: Sequence[Allocation], units: Units) -> list[Chart]:
 def _records(plans: Sequence[Allocation]) -> Iterator[dict[str, Any]]:
     for plan in plans:
         for name in plan.pool.sources:
+            mean = (plan.mean_intervals or {}).get(name, (None, None))
+            violation = (plan.violation_intervals or {}).get(name, (None, None))
             yield {
                 "policy": plan.pool.policy,
                 "source": name,
@@ -55,6 +77,11 @@ def _records(plans: Sequence[Allocation]) -> Iterator[dict[str, Any]]:
                 "share": plan.shares[name],
                 "mean": plan.means[name],
                 "violation": plan.violations.get(name),
+                "method": plan.method,
+                "mean_low": mean[0],
+                "mean_high": mean[1],
+                "violation_low": violation[0],
+                "violation_high": violation[1],
             }
 
 
@@ -66,19 +93,28 @@ def allocation_answer(
     goal = _GOALS[objective].format(age=age)
     write: Any = number if "violation" in objective else units.time
 
-    rows = [["Least"], outcome_row(goal, outcomes, write, "objective")]
+    rows = [
+        ["Least"],
+        *figure_rows(
+            goal, outcomes, lambda plan: figure_of(plan.objective, plan.objective_interval), write
+        ),
+        *figure_rows("aligned", outcomes, lambda plan: plan.aligned, write),
+    ]
     shown = best.pool.sources[: MOST_ROWS // 4]
     for name in shown:
         rows += [
             [source_label(name)],
             outcome_row("share", outcomes, "{:.5f}".format, "shares", name),
             outcome_row("rate", outcomes, units.rate, "rates", name),
-            outcome_row(f"mean {age}", outcomes, units.time, "means", name),
+            *figure_rows(f"mean {age}", outcomes, partial(_mean, name), units.time),
         ]
         if name in best.violations:
-            rows.append(outcome_row("violation", outcomes, number, "violations", name))
-    headline = f"The least {goal} is {write(best.objective)}, under {best.pool.policy}."
-    answer = plans_answer(headline, outcomes, best.pool, rows, _FIELDS, units)
+            rows += figure_rows("violation", outcomes, partial(_violation, name))
+    least = write(best.objective)
+    if best.objective_interval:
+        least = f"about {least} (95 % interval {span(best.objective_interval, write)})"
+    headline = f"The least {goal} is {least}{under(best.pool) and ','}{under(best.pool)}."
+    answer = plans_answer(headline, outcomes, best.pool, rows, (*_FIELDS, *_INTERVALS), units)
     answer.charts, answer.records = lambda: allocation_charts(plans, units), lambda: _records(plans)
     if len(shown) < len(best.pool.sources):
         answer.notes.append(

@@ -9,19 +9,42 @@ import numpy as np
 
 from ...model.pool import Pool
 from ...model.units import Units
+from ...planning.judge import Judge
 from ...planning.rates import RatePlan
 from ...planning.servers import ServerPlan
 from ...planning.targets import TargetPlan, Targets
 from ...support.errors import NotSolvable
 from ..chart import Chart, Line, Rule, with_unit
 
-_SIZES_DRAWN = 16
+_SIZES_DRAWN, _ESTIMATES_DRAWN, _PRECISION = 16, 10, 0.3
 
 
 def chance_of(targets: Targets, index: int | None, units: Units) -> str:
     age = "peak age" if targets.peak else "age"
     deadlines = {target.deadline for n, target in targets.by_source.items() if index in (n, None)}
     return f"P({age} > {units.time(deadlines.pop()) if len(deadlines) == 1 else 'deadline'})"
+
+
+def _estimated_line(
+    plan: TargetPlan,
+    places: Sequence[float],
+    pool_at: Callable[[Pool, Any], Pool],
+    epsilon: float | None,
+) -> Line:
+    """What the search saw, so that the chart agrees with the table, and a few more places."""
+    targets = plan._targets
+    seen = {x: each for x, each in (plan._tried or {}).items() if places[0] <= x <= places[-1]}
+    judge = Judge(targets, "auto", plan.seed)
+    for x in places[:: max(len(places) // _ESTIMATES_DRAWN, 1)]:
+        if x not in seen:
+            seen[x] = judge(pool_at(plan.pool, x), screened=True).refine(_PRECISION).figures
+    rows = []
+    for x, figures in sorted(seen.items()):
+        index = targets.tightest({n: figure.value for n, figure in figures.items()})
+        scale = 1 if epsilon else targets.by_source[index].epsilon
+        rows.append([x, *np.divide(figures[index][:3], scale)])
+    table, label = np.array(rows), f"{plan.pool.policy}, estimated (95 % intervals)"
+    return Line(label, table[:, 0], table[:, 1], marked=True, intervals=table[:, 2:])
 
 
 def _target_chart(
@@ -37,6 +60,9 @@ def _target_chart(
     epsilon = epsilons.pop() if len(epsilons) == 1 else None
     lines = []
     for plan in plans:
+        if plan.method != "exact":
+            lines.append(_estimated_line(plan, places, pool_at, epsilon))
+            continue
         points = {}
         for x in places:
             with contextlib.suppress(NotSolvable):

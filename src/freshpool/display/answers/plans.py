@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from ...model.pool import Pool
@@ -15,25 +16,50 @@ from ...support.table import MOST_ROWS, Table
 from ..answer import Answer
 from .ages import source_label
 from .plan_charts import chance_of, rates_chart, servers_chart
-from .pools import POLICY_KEY, pool_data, pool_sentence
+from .plan_estimates import estimate_notes, figure_of, figure_rows
+from .pools import policy_notes, pool_data, pool_sentence
 
 # Each policy's plan, or why it has none.
 Outcomes = Mapping[str, Any]
+_FIELDS = ("violation", "violations", "violation_interval", "violation_intervals")
+
+
+def under(pool: Pool) -> str:
+    """A pool with a queue is not named by a policy."""
+    return "" if pool.queue else f" under {pool.policy}"
 
 
 def _headline(need: str, plan: TargetPlan, units: Units) -> str:
     distinct, target = set(plan._targets.by_source.values()), "every target"
     if len(distinct) == 1:
         target = f"{chance_of(plan._targets, None, units)} ≤ {number(distinct.pop().epsilon)}"
-    return f"It takes {need} under {plan.pool.policy} to meet {target}."
+    how = "" if plan.method == "exact" else ", by simulation"
+    if plan.aligned:
+        how += " and on average over offsets"
+    return f"It takes {need}{under(plan.pool)} to meet {target}{how}."
 
 
 def _violation_rows(outcomes: Outcomes, plan: TargetPlan, units: Units) -> Iterator[list[str]]:
-    for index in list(plan._targets.by_source)[:MOST_ROWS]:
+    def figure(name: str, each: TargetPlan) -> Sequence[float]:
+        return figure_of(each.violations[name], each._figure(name)[1:3])
+
+    indices, plans = list(plan._targets.by_source), plans_of(outcomes)
+    distinct = {
+        (plan._targets.by_source[n], *(each._figure(plan.pool.sources[n]) for each in plans))
+        for n in indices
+    }
+    are_alike = len(distinct) == 1 < len(indices) == len(plan.pool.sources)
+    is_shared = are_alike and any(each.method != "exact" for each in plans)
+    for index in indices[: 1 if is_shared else MOST_ROWS]:
         name = plan.pool.sources[index]
         whose = f"{source_label(name)}: " if len(plan.pool.sources) > 1 else ""
-        label = whose + chance_of(plan._targets, index, units)
-        yield outcome_row(label, outcomes, number, "violations", name)
+        label = ("each: " if is_shared else whose) + chance_of(plan._targets, index, units)
+        yield from figure_rows(label, outcomes, partial(figure, name))
+    yield from figure_rows(
+        "aligned, the worst source",
+        outcomes,
+        lambda each: each.aligned and figure_of(each.aligned.value, each.aligned[1:3]),
+    )
 
 
 def outcome_row(
@@ -62,10 +88,13 @@ def _outcome_records(outcomes: Outcomes, fields: Sequence[str]) -> list[dict[str
             "policy": policy,
             "feasible": False if isinstance(each, Infeasible) else None,
             "floor": getattr(each, "floor", None),
+            "floor_interval": getattr(each, "floor_interval", None),
             "reason": str(each),
         }
         if isinstance(each, Exception)
-        else {"policy": policy, "feasible": True} | {name: getattr(each, name) for name in fields}
+        else {"policy": policy, "feasible": True}
+        | {name: getattr(each, name) for name in (*fields, "method", "seed")}
+        | {"aligned": each.aligned and {"value": each.aligned[0], "interval": each.aligned[1:3]}}
         for policy, each in outcomes.items()
     ]
 
@@ -78,9 +107,12 @@ def failures(outcomes: Outcomes) -> list[str]:
 
 def _plan_records(plans: Sequence[TargetPlan]) -> Iterator[dict[str, Any]]:
     for plan in plans:
+        intervals = plan.violation_intervals
         for name, rate in zip(plan.pool.sources, plan.pool.rates, strict=True):
             where = {"policy": plan.pool.policy, "source": name, "servers": plan.pool.servers}
-            yield where | {"rate": rate, "violation": plan.violations.get(name)}
+            low, high = intervals.get(name, (None, None))
+            found = {"rate": rate, "violation": plan.violations.get(name), "method": plan.method}
+            yield where | found | {"violation_low": low, "violation_high": high}
 
 
 def plans_answer(
@@ -94,10 +126,14 @@ def plans_answer(
     """A column for each policy. `fields` are those of a plan that go into JSON."""
     return Answer(
         headline=headline,
-        tables=[Table("", ["", *outcomes], rows)],
+        tables=[Table("", ["", *(["queued"] if best.queue else outcomes)], rows)],
         data={"pool": pool_data(best), "results": _outcome_records(outcomes, fields)},
         records=lambda: _plan_records(plans_of(outcomes)),
-        notes=[pool_sentence(best, units), POLICY_KEY],
+        notes=[
+            pool_sentence(best, units),
+            *policy_notes([best] if best.queue else (plan.pool for plan in plans_of(outcomes))),
+            *estimate_notes(outcomes),
+        ],
         warnings=failures(outcomes),
     )
 
@@ -108,12 +144,22 @@ def servers_answer(outcomes: Mapping[str, ServerPlan | Exception], units: Units)
     rows = [
         outcome_row("servers", outcomes, "{:,}".format, "servers"),
         *_violation_rows(outcomes, best, units),
-        outcome_row("with one server fewer", outcomes, number, "one_fewer"),
+        *figure_rows(
+            "with one server fewer",
+            outcomes,
+            lambda plan: figure_of(plan.one_fewer, plan.one_fewer_interval),
+        ),
     ]
     headline = _headline(counted(best.servers, "server"), best, units)
-    fields = ("servers", "violation", "violations", "one_fewer")
+    fields = ("servers", *_FIELDS, "one_fewer", "one_fewer_interval", "fewer_may_do")
     answer = plans_answer(headline, outcomes, best.pool, rows, fields, units)
     answer.charts = lambda: [servers_chart(plans, units)]
+    answer.warnings += (
+        f"{plan.servers:,} servers are enough{under(plan.pool)}, but one fewer may do: a smaller "
+        "pool is too close to the target for the simulation to tell."
+        for plan in plans
+        if plan.fewer_may_do
+    )
     return answer
 
 
@@ -128,11 +174,16 @@ def rates_answer(outcomes: Mapping[str, RatePlan | Exception], units: Units) -> 
         outcome_row(f"{source_label(name)}: " * several + "rate", outcomes, write, "rates", name)
         for name in list(best.rates)[:MOST_ROWS]
     ]
+    if any(plan.too_low for plan in plans):
+        label = f"{'total ' * several}shown to be too low"
+        rows.append(
+            outcome_row(label, outcomes, lambda low: units.rate(low, 5) if low else "–", "too_low")
+        )
     rows += _violation_rows(outcomes, best, units)
     headline = _headline(
         f"a {'total ' * several}rate of {write(sum(best.pool.rates))}", best, units
     )
-    fields = ("rates", "violation", "violations")
+    fields = ("rates", *_FIELDS, "too_low")
     answer = plans_answer(headline, outcomes, best.pool, rows, fields, units)
     answer.charts = lambda: [rates_chart(plans, units)]
     answer.notes.append("Rates are rounded up. A much higher rate need not meet the target.")

@@ -32,6 +32,10 @@ def draw(chart: Chart, ax: "Axes | None" = None) -> "Axes":
         colour, dashes = style_of(len(_series(ax)))
         y, label = np.asarray(line.y, dtype=float), printable(line.label)
         y = np.where(y > 0, y, math.nan) if chart.log_y else y
+        if line.intervals is not None:
+            places = bar_places(chart, position)[0] if chart.x_names else line.x
+            ink = "black" if chart.x_names else colour
+            ax.vlines(places, *np.transpose(line.intervals), color=ink, linewidth=1, zorder=3)
         if chart.x_names:
             centres, width = bar_places(chart, position)
             ax.bar(centres, y, width, color=colour, label=label, zorder=2)

@@ -41,9 +41,13 @@ def _hover_data(chart: Chart, ax: "Axes") -> dict[str, Any]:
             drawn = ax.transData.transform(np.column_stack([places, y]))
         tops = np.clip(np.nan_to_num(drawn[:, 1]), ax.bbox.y0, ax.bbox.y1)
         names = [printable(chart.x_names[int(n)]) for n in x] if chart.x_names else map(number, x)
+        ends = np.c_[y, y] if line.intervals is None else np.asarray(line.intervals, dtype=float)
+        spans = [
+            f" ({number(low, 3)} to {number(high, 3)})" * bool(low < high) for low, high in ends
+        ]
         points = [
-            [round(left, 1), round(_HEIGHT - top, 1), name, number(value)]
-            for left, top, name, value in zip(drawn[:, 0], tops, names, y, strict=True)
+            [round(left, 1), round(_HEIGHT - top, 1), name, number(value) + span]
+            for left, top, name, value, span in zip(drawn[:, 0], tops, names, y, spans, strict=True)
             if np.isfinite(left) and np.isfinite(value)
         ]
         label = printable(line.label or chart.y_label)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ...exact.enumerated.other_sources import others_act_as_one
 from ...exact.solution import Solution, solve
 from ...model.overload import require_steady
 from ...model.pool import Pool, require_pool
@@ -20,7 +21,6 @@ from ...support.errors import Infeasible, InvalidInput, NotSolvable, Overloaded
 from ...support.progress import Progress
 from ...support.table import MOST_ROWS, Table
 from ..judge import averages_over_offsets
-from ..monotonicity import depends_on_share_alone
 from ..targets import PerSource, Targets, law_of, per_source, with_sources
 from . import convex_split
 from .estimated_split import estimated_split, figures_of
@@ -179,7 +179,7 @@ def _exact_allocation(pool: Pool, problem: Problem, peak: bool) -> Allocation:
         evaluator: Evaluator = _solving(pool, problem, peak, progress)
         split = partial(searched_split, evaluator=evaluator, samples=8 * len(pool.rates))
         is_global = len(pool.rates) == 1
-        if depends_on_share_alone(pool) and not is_global:
+        if others_act_as_one(pool) and not is_global:
             curves = tabulate(
                 pool, np.unique(problem.deadlines[problem.deadlines > 0]).tolist(), peak
             )

@@ -14,8 +14,8 @@ from ...exact.service_curves.log_integrals import NODES, WEIGHTS, RunningIntegra
 from ...exact.solution import solve
 from ...model.pool import Pool
 from ...support.checks import Floats
-from ..targets import with_sources
 from ...support.logarithms import log_sum
+from ..targets import with_sources
 
 
 class UnlimitedAges:

@@ -1,0 +1,107 @@
+"""Plans from estimates, against exact ones and closed forms, and for pools that are not solved."""
+
+import math
+import pickle
+
+import pytest
+from helpers import close
+from scipy import stats
+
+import freshpool as fp
+from freshpool.planning import judge
+from freshpool.planning.monotonicity import falls_with_servers
+
+CAMERA = stats.lognorm(math.sqrt(math.log(1.09)), scale=0.04 / math.sqrt(1.09))
+PERIODIC = {"arrivals": "periodic", "service": CAMERA}
+
+
+@pytest.mark.parametrize(("policy", "peak"), [("NP", False), ("PS", True)])
+def test_a_simulated_size_is_the_exact_one(policy, peak):
+    pool = fp.Pool(arrival_rate=12, policy=policy)
+    target = {"deadline": 2, "epsilon": 0.008, "peak": peak}
+    exact = fp.min_servers(pool, **target)
+    plan = fp.min_servers(pool, **target, method="simulate", rng=1)
+    assert (plan.servers, plan.method, exact.method) == (exact.servers, "simulate", "exact")
+    assert plan.violation_interval[1] <= 0.008 < plan.one_fewer_interval[0]
+    close(plan.violation, exact.violation, 0.2)
+    assert pickle.loads(pickle.dumps(plan)).violation_interval == plan.violation_interval
+
+
+def test_a_tie_gives_the_safe_size(monkeypatch):
+    monkeypatch.setattr(judge, "MOST_EFFORT", 3e5)
+    pool = fp.Pool(servers=3, arrival_rate=6)
+    epsilon = fp.solve(pool).aoi().sf(2)
+    plan = fp.min_servers(pool, deadline=2, epsilon=epsilon, method="simulate", rng=1)
+    assert (plan.servers, plan.fewer_may_do) == (4, True)
+
+
+def test_four_cameras():
+    pool = fp.Pool(arrival_rate=[30] * 4, **PERIODIC)
+    plan = fp.min_servers(pool, deadline=0.15, epsilon=1e-3, rng=1)
+    assert plan.servers == 6
+    close(plan.aligned.value, 3.9e-2, 0.2)
+
+
+@pytest.mark.parametrize(
+    ("fields", "deadline"),
+    [
+        ({"arrival_rate": [1] * 200, **PERIODIC}, 2.5),
+        ({"arrival_rate": 30, "arrivals": stats.gamma(400), "service": CAMERA}, 0.15),
+        ({"arrival_rate": [30, 10], "policy": "PS", "preempt": "priority", **PERIODIC}, 0.25),
+        ({"arrival_rate": 500, "service": fp.erlang(4, mean=0.12)}, 0.095),
+    ],
+)
+def test_pools_that_are_not_solved_get_an_answer(fields, deadline, monkeypatch):
+    monkeypatch.setattr(judge, "MOST_EFFORT", 1e6)
+    plan = fp.min_servers(fp.Pool(**fields), deadline=deadline, epsilon=0.02, rng=1)
+    assert plan.method == "simulate"
+    assert plan.violation_interval[1] <= 0.02 < plan.one_fewer_interval[1]
+    with pytest.raises(fp.NotSolvable):
+        fp.solve(plan.pool.replace(servers=plan.servers - 1))
+
+
+def test_a_source_that_is_never_delivered_misses():
+    service = fp.deterministic(0.5)
+    pool = fp.Pool(arrival_rate=[1, 1], arrivals="periodic", offsets=[0, 0.1], service=service)
+    plan = fp.min_servers(pool, deadline=2, epsilon=0.01, rng=1)
+    assert (plan.servers, plan.one_fewer, plan.fewer_may_do) == (2, 1, False)
+
+
+def test_on_shared_hardware_the_floor_is_at_few_servers():
+    pool = fp.Pool(arrival_rate=60, parallelism=2, **PERIODIC)
+    with pytest.raises(fp.Infeasible, match="with 2 servers") as caught:
+        fp.min_servers(pool, deadline=0.1, epsilon=1e-3, rng=1)
+    low, high = caught.value.floor_interval
+    assert 1e-3 < low < caught.value.floor < high
+
+
+@pytest.mark.parametrize("field", [{"queue": 3}, {"parallelism": 2}])
+def test_the_given_size_hides_no_rule(field):
+    for servers in (1, math.inf):
+        assert not falls_with_servers(fp.Pool(servers=servers, arrival_rate=1, **field), False)
+
+
+def test_a_narrow_window_of_rates():
+    """The age rises from 36 ms by one period, until the server starts to miss every other frame."""
+    pool = fp.Pool(servers=1, arrival_rate=1, arrivals="periodic", service=fp.deterministic(0.036))
+    plan = fp.min_rate(pool, deadline=0.073, epsilon=0.01, method="simulate", rng=1)
+    assert plan.too_low < 0.99 / 0.037 <= plan.pool.arrival_rate < 1 / 0.036
+
+
+def test_a_simulated_split_is_nearly_the_best():
+    pool = fp.Pool(servers=8, arrival_rate=[8, 8])
+    best = fp.allocate(pool, weights=[9, 1])
+    plan = fp.allocate(pool, weights=[9, 1], method="simulate", rng=1)
+    means = [fp.solve(plan.pool).aoi(n).mean() for n in range(2)]
+    close([9 * means[0] + means[1], *plan.objective_interval], best.objective, 0.015)
+
+
+def test_commands_mark_their_estimates(command):
+    line = "size --rate 6 --policy NP --deadline 2 --epsilon 0.01 --method simulate --seed 7"
+    printed = command(line).out
+    assert all(mark in printed for mark in ("≈", "95 % interval", "seed 7"))
+    [found] = command(f"{line} --json").json["results"]
+    low, high = found["violation_interval"]
+    assert (found["method"], found["seed"]) == ("simulate", 7)
+    assert low < found["violation"] < high <= 0.01
+    assert command(f"{line} --method guess").status == 2
