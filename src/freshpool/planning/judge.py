@@ -20,7 +20,8 @@ from .targets import Targets
 MOST_EFFORT = 2e8
 # Where many pools lie too close to the target to tell, the later ones get less.
 _FULL_TRIES, _LATER_SHARE = 3, 1 / 16
-_SHOWN_PRECISION, _SHOWN_EFFORT = 0.1, 1e6
+# Little enough that a figure which decides nothing does not call for particles.
+_SHOWN_PRECISION, _SHOWN_EFFORT = 0.1, 5e5
 # An estimate is looked at after every round. Ten looks at this risk cost about as much as one
 # end of a 95 % interval.
 _RISK_OF_A_LOOK = 0.003
@@ -213,14 +214,7 @@ class Candidate:
     def _read(self, estimator: Estimator) -> None:
         Progress("", None).advance()
         self._effort = estimator.effort
-        for index, (deadline, _) in self._targets.by_source.items():
-            figure, run = estimator[index], estimator.simulation
-            if figure.value == 1 and figure.low == 0:
-                # It had no age. A delivery keeps a source fresh for one deadline at the most.
-                deliveries = 2 * run.counts(index)["useful"] + 4
-                fresh = deliveries * deadline * sum(self.pool.rates) / run.updates
-                figure = Violation.estimated(1, max(1 - fresh, 0), 1)
-            self.figures[index] = figure
+        self.figures = {index: estimator[index] for index in self._targets.by_source}
 
 
 def is_solved(pool: Pool) -> bool:

@@ -69,7 +69,7 @@ def figures_of(
                 vague[index] = Target(deadline, 1.0)
     if vague:
         rare = Judge(Targets(vague, peak), "simulate", seed)(pool)
-        for index, figure in rare.refine_each(_PRECISION, 2 * updates).figures.items():
+        for index, figure in rare.refine_each(2 * _PRECISION, 8 * updates).figures.items():
             if figure.high - figure.low < np.ptp(violations[1:, index]):
                 violations[:, index] = figure[:3]
     return Figures(means, violations)

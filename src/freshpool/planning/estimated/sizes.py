@@ -14,6 +14,7 @@ from .search import Search, give_up
 _FEW = 16  # Up to here every size is tried: small pools are where one more server may do harm.
 _STRIDE = 1.2
 _MOST_DOUBLINGS = 12
+_ROUGHLY = 0.8, 5e6  # a precision, and the effort that it is worth
 
 
 def first_guess(pool: Pool, targets: Targets) -> int:
@@ -54,7 +55,8 @@ def fewest_servers(search: Search, pool: Pool, judge: Judge, too_few: int) -> in
             smaller = range(min(smaller.start, servers - 1), servers)
         met = next(filter(search.meets, smaller), None)
         if met is None:
-            return servers
+            search[servers].refine(*_ROUGHLY)  # It may be so far under that none was seen.
+            return servers if search.meets(servers) else fewest_servers(search, pool, judge, too_few)
         found = search.narrowed(too_few, met)
 
 
