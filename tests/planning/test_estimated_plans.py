@@ -45,14 +45,14 @@ def test_four_cameras():
 @pytest.mark.parametrize(
     ("fields", "deadline"),
     [
-        ({"arrival_rate": [1] * 200, **PERIODIC}, 1.2),
+        ({"arrival_rate": [1] * 200, **PERIODIC}, 2.5),
         ({"arrival_rate": 30, "arrivals": stats.gamma(400), "service": CAMERA}, 0.15),
         ({"arrival_rate": [30, 10], "policy": "PS", "preempt": "priority", **PERIODIC}, 0.25),
         ({"arrival_rate": 500, "service": fp.erlang(4, mean=0.12)}, 0.095),
     ],
 )
 def test_pools_that_are_not_solved_get_an_answer(fields, deadline, monkeypatch):
-    monkeypatch.setattr(judge, "MOST_EFFORT", 4e5)
+    monkeypatch.setattr(judge, "MOST_EFFORT", 1e6)
     plan = fp.min_servers(fp.Pool(**fields), deadline=deadline, epsilon=0.02, rng=1)
     assert plan.method == "simulate"
     assert plan.violation_interval[1] <= 0.02 < plan.one_fewer_interval[1]
