@@ -56,7 +56,9 @@ def fewest_servers(search: Search, pool: Pool, judge: Judge, too_few: int) -> in
         met = next(filter(search.meets, smaller), None)
         if met is None:
             search[servers].refine(*_ROUGHLY)  # It may be so far under that none was seen.
-            return servers if search.meets(servers) else fewest_servers(search, pool, judge, too_few)
+            return (
+                servers if search.meets(servers) else fewest_servers(search, pool, judge, too_few)
+            )
         found = search.narrowed(too_few, met)
 
 
