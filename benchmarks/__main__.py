@@ -4,16 +4,9 @@ import importlib
 import sys
 
 NAMES = (
-    "curves",
-    "scaling",
-    "families",
-    "simulation",
-    "allocation",
-    "planning",
-    "logs",
-    "bags",
-    "startup",
-)
+    "curves", "scaling", "families", "simulation", "far_tails", "coverage", "allocation", "planning", "logs",
+    "bags", "startup",
+)  # fmt: skip
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or NAMES:
