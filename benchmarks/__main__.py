@@ -4,8 +4,8 @@ import importlib
 import sys
 
 NAMES = (
-    "curves", "scaling", "families", "simulation", "far_tails", "coverage", "allocation", "planning", "logs",
-    "bags", "startup",
+    "curves", "scaling", "families", "simulation", "far_tails", "coverage", "allocation",
+    "planning", "logs", "bags", "startup",
 )  # fmt: skip
 
 if __name__ == "__main__":
