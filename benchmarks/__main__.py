@@ -3,7 +3,17 @@
 import importlib
 import sys
 
-NAMES = ("curves", "scaling", "families", "simulation", "allocation", "logs", "bags", "startup")
+NAMES = (
+    "curves",
+    "scaling",
+    "families",
+    "simulation",
+    "allocation",
+    "logs",
+    "bags",
+    "live",
+    "startup",
+)
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or NAMES:

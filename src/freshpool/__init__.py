@@ -3,6 +3,9 @@
 from . import moved
 from .display.plots import plot_plan, plot_sweep, plot_tail
 from .exact.solution import Solution, solve
+from .live.base import Latest
+from .live.coroutines import AsyncRunner
+from .live.threads import Runner
 from .logs.fitted import FittedPool, SourceFit
 from .logs.fitting import fit
 from .logs.log import Log
@@ -31,6 +34,7 @@ from .support.errors import (
     Infeasible,
     InvalidInput,
     NeverDelivered,
+    NotRunning,
     NotSolvable,
     Overloaded,
     PointsLost,
@@ -40,6 +44,7 @@ moved.register()
 
 __all__ = [
     "Allocation",
+    "AsyncRunner",
     "Counts",
     "Distribution",
     "Episode",
@@ -50,9 +55,11 @@ __all__ = [
     "FreshpoolError",
     "Infeasible",
     "InvalidInput",
+    "Latest",
     "Log",
     "Measurement",
     "NeverDelivered",
+    "NotRunning",
     "NotSolvable",
     "Overloaded",
     "PhaseType",
@@ -60,6 +67,7 @@ __all__ = [
     "Pool",
     "RatePlan",
     "Replay",
+    "Runner",
     "Scenario",
     "ServerPlan",
     "SimulatedDistribution",

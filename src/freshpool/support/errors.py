@@ -17,6 +17,10 @@ class NeverDelivered(NotSolvable):
     """A source has no age, because its updates do not get through."""
 
 
+class NotRunning(FreshpoolError, RuntimeError):
+    """A runner was used outside its `with` block."""
+
+
 class PointsLost(FreshpoolError):
     """The executor of a sweep did not return some of its points, so there is no table."""
 

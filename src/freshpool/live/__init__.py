@@ -1,0 +1,1 @@
+"""Real pools, on threads or coroutines, that follow the rules of a `Pool`."""

@@ -1,0 +1,232 @@
+"""What both runners share: the rules behind a lock, the clock, the results and the log."""
+
+import inspect
+import math
+import sys
+import threading
+import time
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Callable
+from typing import Any, ClassVar, Literal, NamedTuple
+
+from ..logs.log import Log
+from ..model.pool import Pool, require_pool
+from ..model.result import Source, source_index
+from ..support import checks
+from ..support.errors import InvalidInput, NotRunning
+from ..support.files import PathLike, format_of
+from .journal import LOGGER, LogFile, Row, log_of
+from .rules import Rules, Update
+
+_SHORTEST_ALARM, _LONGEST_ALARM = 0.001, 3600.0
+
+
+class Latest(NamedTuple):
+    """A source's freshest result.
+
+    Attributes:
+        value: What the work returned.
+        age: The seconds since its item was generated.
+        source: The source's name.
+        generated: When its item was generated, on the runner's clock.
+    """
+
+    value: Any
+    age: float
+    source: str
+    generated: float
+
+
+class BaseRunner(ABC):
+    """Neither work nor a callback runs under the lock. Nor may a finalizer, so what may be the
+    last reference to an item or a result is kept in a local name until the lock is released.
+    """
+
+    _CAN_CANCEL: ClassVar[bool]
+    _NOT_CAUGHT: ClassVar[tuple[type[BaseException], ...]]
+
+    def __init__(
+        self,
+        work: Callable[[Any], Any],
+        pool: Pool,
+        *,
+        on_result: Callable[[Latest], object] | None = None,
+        keep: int = 100_000,
+        log_file: PathLike | None = None,
+        clock: Callable[[], float] = time.monotonic,
+        rng: Any = None,
+    ) -> None:
+        """
+        Args:
+            work: Called with each item that gets a server.
+            pool: Gives the sources' names, the servers and the rules, with `max_wait` in seconds.
+                Its rates, service laws, offsets and `parallelism` are not used.
+            on_result: A plain function, called with each useful result: one at a time, in order.
+            keep: How many of the latest rows `log` has.
+            log_file: A new CSV file, which gets every row.
+            clock: Gives the time in seconds.
+            rng: A seed or a NumPy generator, for PR.
+        """
+        for name, function in {"work": work, "on_result": on_result, "clock": clock}.items():
+            if not callable(function) and (name, function) != ("on_result", None):
+                raise InvalidInput(f"{name} must be a function, not {checks.shown(function)}")
+        if inspect.iscoroutinefunction(on_result):
+            raise InvalidInput("on_result is not awaited: give a plain function")
+        if log_file is not None:
+            format_of(log_file, [".csv"])
+        self.pool, self._work, self._on_result = require_pool(pool), work, on_result
+        self._clock, self._time, self._path = clock, -math.inf, log_file
+        self._rules = Rules(pool, self._CAN_CANCEL, checks.generator(rng))
+        self._indices = {name: index for index, name in enumerate(pool.sources)}
+        self._results: list[tuple[Any, float] | None] = [None] * len(pool.sources)
+        self._rows: deque[Row] = deque(maxlen=min(checks.whole("keep", keep), sys.maxsize))
+        self._row_count, self._lock, self._has_alarm = 0, threading.Lock(), False
+        self._file: LogFile | None = None
+        self._stage: Literal["new", "running", "leaving", "closed"] = "new"
+        self._prepare()
+
+    def submit(self, item: Any, source: Source = None, *, generated: float | None = None) -> bool:
+        """Offer an item, from any thread, without waiting. False if it was turned away at once.
+
+        Args:
+            item: The argument for `work`.
+            source: A name or an index; optional if the pool has one source.
+            generated: When the item was made, on the runner's `clock`. Now, by default.
+        """
+        index = self._index(source)
+        with self._lock:
+            if self._stage in ("new", "closed"):
+                raise NotRunning(f"the runner is {self._stage}: submit inside its `with` block")
+            now = self._now()
+            update = Update(item, index, now if generated is None else _past(generated, now), now)
+            if self._stage == "running":
+                self._rules.arrive(update)
+            else:
+                self._rules.end(update, "abandoned")
+            is_admitted, _released = update.fate is None, self._settle()
+        return is_admitted
+
+    def latest(self, source: Source = None) -> Latest | None:
+        """The source's freshest result with its age now, or None if there is none yet."""
+        index = self._index(source)
+        with self._lock:
+            result, now = self._results[index], self._now()
+        if result is None:
+            return None
+        value, generated = result
+        return Latest(value, now - generated, self.pool.sources[index], generated)
+
+    def log(self) -> Log:
+        """The latest `keep` updates to have left the pool. Its sources are in the pool's order."""
+        with self._lock:
+            rows, total = list(self._rows), self._row_count
+        return log_of(rows, total, self.pool.sources)
+
+    @abstractmethod
+    def _prepare(self) -> None:
+        """Refuse what this kind of runner cannot do, and make its own state."""
+
+    @abstractmethod
+    def _dispatch(self, ended: list[Update]) -> None:
+        """Under the lock: see that calls are stopped and begun, as the rules now have it."""
+
+    @abstractmethod
+    def _set_alarm(self) -> None:
+        """Under the lock: see that `_expire` is called, until it returns None."""
+
+    def _index(self, source: Source) -> int:
+        if isinstance(source, str) and source in self._indices:
+            return self._indices[source]
+        return source_index(self.pool.sources, source)
+
+    def _now(self) -> float:
+        """Never backward, so that no row ends before it begins."""
+        self._time = max(self._time, self._clock())
+        return self._time
+
+    def _settle(self) -> list[Update]:
+        """Under the lock, after each event. Returns the updates that it ended."""
+        ended, self._rules.ended = self._rules.ended, []
+        for update in ended:
+            row = update.source, update.generated, update.started, update.finished, update.fate
+            self._rows.append(row)
+            if self._file:
+                self._file.add(row)
+        self._row_count += len(ended)
+        if self._rules.waiting and self.pool.max_wait < math.inf and not self._has_alarm:
+            self._has_alarm = True
+            self._set_alarm()
+        self._dispatch(ended)
+        return ended
+
+    def _begin(self) -> Update | None:
+        """Under the lock: the update that a free thread or task is to work on."""
+        if not self._rules.ready:
+            return None
+        update, _ = self._rules.ready.popitem(last=False)
+        update.started = self._now()
+        return update
+
+    def _finish(self, update: Update, value: Any, has_failed: bool) -> None:
+        with self._lock:
+            if update.fate is not None:  # It was cancelled, whatever it made of that.
+                return
+            self._rules.finish(update, self._now(), has_failed)
+            _replaced = self._results[update.source]
+            if update.fate == "useful":
+                self._results[update.source] = value, update.generated
+            _released = self._settle()
+        del _replaced, _released
+        if update.fate == "useful" and self._on_result is not None:
+            age, name = update.finished - update.generated, self.pool.sources[update.source]
+            try:
+                self._on_result(Latest(value, age, name, update.generated))
+            except self._NOT_CAUGHT:
+                raise
+            except BaseException:
+                self._report("on_result", update)
+
+    def _report(self, culprit: str, update: Update) -> None:
+        LOGGER.exception("%s raised, for source %r", culprit, self.pool.sources[update.source])
+
+    def _expire(self) -> float | None:
+        """Drop what has waited too long. Returns the seconds until the next look, if any."""
+        with self._lock:
+            left = self._rules.expire(self._now())
+            self._has_alarm = left < math.inf
+            _released = self._settle()
+        return min(max(left, _SHORTEST_ALARM), _LONGEST_ALARM) if left < math.inf else None
+
+    def _open(self) -> None:
+        if self._stage != "new":
+            raise NotRunning("a runner can be entered only once: make another")
+        if self._path is not None:
+            self._file = LogFile(self._path, self.pool.sources)
+        self._stage = "running"
+
+    def _stop_admitting(self, abandons: bool) -> None:
+        with self._lock:
+            self._stage = "leaving"
+            if abandons:
+                self._rules.abandon()
+            _released = self._settle()
+
+    def _close(self) -> None:
+        with self._lock:
+            self._stage = "closed"
+        if self._file:
+            self._file.close()
+
+    def _check_file(self) -> None:
+        if self._file and self._file.error:
+            raise self._file.error
+
+
+def _past(generated: Any, now: float) -> float:
+    if not (checks.is_number(generated) and -checks.LARGEST <= generated <= now):
+        raise InvalidInput(
+            f"generated must be in seconds on the runner's clock, which reads {now:.6f}, and no "
+            f"later; not {checks.shown(generated)}. For times since 1970, give clock=time.time"
+        )
+    return float(generated)

@@ -1,0 +1,261 @@
+import math
+import signal
+import subprocess
+import sys
+import threading
+import weakref
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from controlled_time import Clock, wait_until
+
+import freshpool as fp
+
+ONE = fp.Pool(servers=1, arrival_rate=1)
+QUEUED = ONE.replace(queue=math.inf)
+
+
+class Gate(threading.Event):
+    """An item whose work lasts until it is set."""
+
+    has_begun = False
+
+    def work(self):
+        self.has_begun = True
+        assert self.wait(60)
+        return self
+
+
+def begun(runner, **arguments):
+    runner.submit(gate := Gate(), **arguments)
+    wait_until(lambda: gate.has_begun)
+    return gate
+
+
+def end(runner, gate):
+    rows = len(runner.log())
+    gate.set()
+    wait_until(lambda: len(runner.log()) > rows)
+
+
+@pytest.fixture(autouse=True)
+def no_thread_is_left():
+    yield
+    assert not [each for each in threading.enumerate() if each.name.startswith("freshpool-")]
+
+
+def test_a_late_older_result_never_replaces_a_newer_one():
+    clock, results = Clock(), []
+    clock.now = 10
+    pool = ONE.replace(servers=math.inf)
+    with fp.Runner(Gate.work, pool, clock=clock, on_result=results.append) as runner:
+        newer, older = begun(runner, generated=9), begun(runner, generated=7)
+        assert runner.latest() is None
+        assert len(runner.log()) == 0
+        end(runner, newer)
+        clock.now = 12
+        end(runner, older)
+        assert runner.latest() == (newer, 3, "0", 9)
+    assert results == [(newer, 1, "0", 9)]
+    log = runner.log()
+    times = log.origin + np.array([log.generated, log.started, log.delivered])
+    assert times.tolist() == [[7, 9], [10, 10], [12, 10]]
+
+
+@pytest.mark.parametrize("error", [ValueError, SystemExit, KeyboardInterrupt])
+def test_what_raises_is_reported_and_frees_its_server(error, caplog):
+    def work(n):
+        if n == 0:
+            raise error
+        return n
+
+    def on_result(_):
+        raise error
+
+    with fp.Runner(work, QUEUED, on_result=on_result) as runner:
+        runner.submit(0, generated=0)
+        runner.submit(1, generated=1)
+        runner.submit(2, generated=2)
+    assert runner.latest().value == 2
+    assert np.isnan(runner.log().delivered).tolist() == [True, False, False]
+    assert "raised for 1 update" in runner.log().warnings[0]
+    reports = [(each.args[0], each.exc_info[0]) for each in caplog.records]
+    assert reports == [("work", error), ("on_result", error), ("on_result", error)]
+
+
+def test_a_callback_may_use_the_runner_and_cannot_keep_it_from_closing(caplog):
+    def again(result):
+        runner.submit(runner.latest().value + 1, generated=result.generated + 1e-6)
+
+    with fp.Runner(abs, ONE, on_result=again) as runner:
+        runner.submit(0, generated=0)
+        wait_until(lambda: runner.latest() and runner.latest().value > 5)
+    assert len(runner.log()) == runner.latest().value + 2
+    assert not caplog.records
+
+
+def test_a_slow_callback_holds_only_its_own_server():
+    hold = Gate()
+    with fp.Runner(Gate.work, ONE.replace(servers=2), on_result=lambda _: hold.work()) as runner:
+        begun(runner).set()
+        wait_until(lambda: hold.has_begun)
+        begun(runner).set()
+        hold.set()
+    assert not np.isnan(runner.log().delivered).any()
+
+
+def test_dropped_and_finished_items_are_released_with_no_further_event():
+    clock, alive = Clock(), weakref.WeakSet()
+    pool = ONE.replace(queue=1, drop="oldest", max_wait=0.002)
+    with fp.Runner(lambda gate: gate.work() and None, pool, clock=clock) as runner:
+        alive.add(first := begun(runner))
+        for _ in range(2):
+            for _ in range(3):
+                alive.add(item := Gate())
+                weakref.finalize(item, runner.latest)  # This would hang under the lock.
+                assert runner.submit(item)
+                del item
+                assert len(alive) == 2
+            clock.now += 1
+            wait_until(lambda: len(alive) == 1)
+        first.set()
+        del first
+        wait_until(lambda: not alive)
+
+
+def test_discarding_clears_the_queue_but_a_running_call_keeps_its_server():
+    with pytest.warns(UserWarning, match="keeps its server"):
+        runner = fp.Runner(Gate.work, QUEUED.replace(servers=2, discard_obsolete=True))
+    with runner:
+        old, new = begun(runner, generated=1), begun(runner, generated=5)
+        waiting = {generated: Gate() for generated in (6, 7, 2)}
+        for generated, gate in waiting.items():
+            runner.submit(gate, generated=generated)
+        end(runner, new)
+        assert not runner.submit(Gate(), generated=3)
+        assert [each.generated for each in runner._rules.waiting] == [7]
+        for gate in old, *waiting.values():
+            gate.set()
+    assert [gate.has_begun for gate in waiting.values()] == [True, True, False]
+
+
+@pytest.mark.parametrize("while_leaving", [False, True])
+def test_ctrl_c_drops_what_waits_and_lets_the_running_call_end(while_leaving):
+    def work(_):
+        started.set()
+        wait_until(lambda: runner._stage == "leaving")
+        if while_leaving:
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+        wait_until(lambda: not runner._rules.waiting)
+
+    def run():
+        with runner:
+            runner.submit(0)
+            runner.submit(1)
+            started.wait()
+            if not while_leaving:
+                raise KeyboardInterrupt
+
+    runner, started = fp.Runner(work, QUEUED), threading.Event()
+    with pytest.raises(KeyboardInterrupt):
+        run()
+    assert np.isnan(runner.log().delivered).tolist() == [False, True]
+
+
+def test_a_system_with_no_more_threads(monkeypatch, caplog):
+    def refuse(_):
+        raise RuntimeError("can't start new thread")
+
+    with fp.Runner(Gate.work, ONE.replace(servers=math.inf)) as runner:
+        gates = [begun(runner), Gate(), Gate()]
+        monkeypatch.setattr(threading.Thread, "start", refuse)
+        for gate in gates[1:]:
+            runner.submit(gate)
+        for gate in gates:
+            gate.set()
+    assert all(gate.has_begun for gate in gates)
+    assert caplog.messages == ["Only 1 threads could be started"]
+
+
+def test_many_submitting_threads():
+    running, crowds, results = set(), [], {name: [] for name in "abc"}
+
+    def work(item):
+        running.add(item)
+        threading.Event().wait(1e-5)
+        crowds.append(len(running))
+        running.remove(item)
+
+    def send(sender):
+        for n in range(500):
+            runner.submit((sender, n), "abc"[n % 3])
+            if n % 10 == 0:
+                threading.Event().wait(1e-5)
+
+    def on_result(result):
+        results[result.source].append(result.generated)
+
+    pool = fp.Pool(
+        servers=3, arrival_rate=dict.fromkeys("abc", 1), queue=2, drop="oldest", order="lifo",
+        queue_per_source=True, max_wait=0.001,
+    )  # fmt: skip
+    with fp.Runner(work, pool, on_result=on_result) as runner, ThreadPoolExecutor(16) as senders:
+        list(senders.map(send, range(16)))
+    log = runner.log()
+    assert len(log) == 16 * 500
+    assert max(crowds) <= 3
+    assert len(crowds) == np.isfinite(log.started).sum() == np.isfinite(log.delivered).sum()
+    for name, times in results.items():
+        assert times == sorted(set(times))
+        assert not times or times[-1] == runner.latest(name).generated
+
+
+def test_use_outside_the_block_is_refused():
+    runner = fp.Runner(abs, ONE)
+    with pytest.raises(fp.NotRunning, match="is new"):
+        runner.submit(1)
+    with runner:
+        runner.submit(-1)
+    with pytest.raises(fp.NotRunning, match="is closed"):
+        runner.submit(1)
+    with pytest.raises(fp.NotRunning, match="only once"), runner:
+        pass
+    assert runner.latest().value == 1
+
+
+async def coroutine(_):
+    pass
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"pool": ONE.replace(policy="PS")}, "a thread cannot be cancelled"),
+        ({"pool": 3}, "must be a freshpool.Pool"),
+        ({"work": coroutine}, "use AsyncRunner"),
+        ({"work": None}, "work must be a function"),
+        ({"on_result": coroutine}, "not awaited"),
+        ({"keep": 0}, "keep must be"),
+        ({"log_file": "run.parquet"}, "must end in .csv"),
+    ],
+)
+def test_bad_arguments(arguments, message):
+    with pytest.raises(fp.InvalidInput, match=message):
+        fp.Runner(**{"work": abs, "pool": ONE} | arguments)
+
+
+def test_a_bad_submit_leaves_no_trace():
+    with fp.Runner(abs, ONE.replace(arrival_rate={"front": 1, "rear": 1})) as runner:
+        for source, message in [(None, "several"), ("frnt", "mean 'front'"), (2, "indices")]:
+            with pytest.raises(fp.InvalidInput, match=message):
+                runner.submit(1, source)
+        for generated in 1.8e9, math.nan, -math.inf, "now":
+            with pytest.raises(fp.InvalidInput, match=r"clock=time\.time"):
+                runner.submit(1, "rear", generated=generated)
+    assert len(runner.log()) == 0
+
+
+def test_importing_freshpool_does_not_import_asyncio():
+    code = "import sys, freshpool; sys.exit('asyncio' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
