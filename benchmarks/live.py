@@ -6,6 +6,7 @@ import math
 import os
 import threading
 import time
+import timeit
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
@@ -115,7 +116,7 @@ def hasher():
     block = bytes(2**20)
     (each,) = best_times(lambda: hashlib.sha256(block).digest(), seconds=0.3)
     data = memoryview(bytes(int(2 * MEAN_SERVICE / each * len(block))))
-    (whole,) = best_times(lambda: hashlib.sha256(data).digest())
+    whole = np.median(timeit.repeat(lambda: hashlib.sha256(data).digest(), number=1, repeat=15))
     return lambda seconds: hashlib.sha256(data[: int(seconds / whole * len(data))]).digest()
 
 

@@ -109,7 +109,9 @@ def test_importing_loads_nothing_heavy():
     code = "import sys, freshpool.cli; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "freshpool" in loaded
-    assert not {"matplotlib", "polars", "dask", "distributed", "scipy.stats"} & set(loaded)
+    assert not {"asyncio", "matplotlib", "polars", "dask", "distributed", "scipy.stats"} & set(
+        loaded
+    )
 
 
 def test_results_show_as_tables_in_a_notebook():

@@ -1,7 +1,5 @@
 import math
 import signal
-import subprocess
-import sys
 import threading
 import weakref
 from concurrent.futures import ThreadPoolExecutor
@@ -254,8 +252,3 @@ def test_a_bad_submit_leaves_no_trace():
             with pytest.raises(fp.InvalidInput, match=r"clock=time\.time"):
                 runner.submit(1, "rear", generated=generated)
     assert len(runner.log()) == 0
-
-
-def test_importing_freshpool_does_not_import_asyncio():
-    code = "import sys, freshpool; sys.exit('asyncio' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code]).returncode == 0

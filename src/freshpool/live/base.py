@@ -57,7 +57,8 @@ class BaseRunner(ABC):
         clock: Callable[[], float] = time.monotonic,
         rng: Any = None,
     ) -> None:
-        """
+        """Nothing runs until the block is entered.
+
         Args:
             work: Called with each item that gets a server.
             pool: Gives the sources' names, the servers and the rules, with `max_wait` in seconds.

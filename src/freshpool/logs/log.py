@@ -40,7 +40,8 @@ class Log:
     """The updates in a log, in its own order. `read_log` makes one.
 
     Attributes:
-        sources: The names of the sources, sorted. "0" if the log has no source column.
+        sources: The names of the sources, sorted; a runner keeps its pool's order. "0" if the log
+            has no source column.
         columns: The column that was used for each of generated, delivered, duration, source
             and started.
         notes: What was guessed or assumed in reading.
