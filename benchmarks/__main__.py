@@ -4,16 +4,9 @@ import importlib
 import sys
 
 NAMES = (
-    "curves",
-    "scaling",
-    "families",
-    "simulation",
-    "allocation",
-    "logs",
-    "bags",
-    "live",
-    "startup",
-)
+    "curves", "scaling", "families", "simulation", "far_tails", "coverage", "allocation", "logs",
+    "bags", "live", "startup",
+)  # fmt: skip
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or NAMES:
