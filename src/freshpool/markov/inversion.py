@@ -20,7 +20,7 @@ from .chain import Chain, Complexes
 
 # The trapezoid rule folds the ages x ± period onto x. A shift off the saddle point damps the later
 # one by e^−_DAMPING. The earlier one is below 0, or, for a narrow tilted law, bounded by Chernoff.
-_PERIOD_IN_AGES, _PERIOD_IN_SPREADS, _DAMPING = 8.0, 40.0, 34.0
+_PERIOD_IN_AGES, _PERIOD_IN_SPREADS, _DAMPING = 8.0, 32.0, 34.0
 _SPAN, _REACH = 1.7, 1.1  # A line for x serves ages up to 1.1 x, and down to 1.7 times less, …
 _REACH_IN_SPREADS = 4.0  # … or this near to x if the tilted law is narrow.
 _KEPT_LINES, _ATTEMPTS = 64, 4
@@ -36,6 +36,7 @@ _EDGE, _EDGES_TO_MIDDLE, _EDGES_TO_END, _CHECK_WINDOW = 11.5, 6.2, 5.8, 0.94
 _LEAST_EXPONENT = 0.5  # of θx, because (1 − F) / θ cancels near θ = 0
 # Newton's method stops within 0.2 spreads of the saddle point, and moves by at most e^5 a step.
 _NEAR_SADDLE, _LONGEST_STEP, _MOST_STEPS = 0.2, 5.0, 60
+_NEAR_NARROW_SADDLE = 0.6  # A narrow law is nearly normal, so this costs a factor of only e^0.8.
 # Past this many decay times, doubles cannot tell the saddle point from the pole.
 _FARTHEST = 2e12
 
@@ -55,6 +56,13 @@ class _Line(NamedTuple):
     windows: Floats  # the weights of the answer, and of its check
 
 
+class _Saddle(NamedTuple):
+    tilt: float
+    spread: float  # the deviation under the tilt
+    bound: float  # Chernoff's, on the log of the tail
+    log_transform: float  # at the tilt, or less
+
+
 class Inversion:
     def __init__(self, chain: Chain, success: float, decay_rate: float) -> None:
         self._chain, self._log_success, self._decay = chain, math.log(success), decay_rate
@@ -71,16 +79,18 @@ class Inversion:
             age = near[todo[0]]
             level, later = guess(age * np.array([1, 1.01]))
             depth = _MARGIN - max(level, floor)
-            # Where the answer only has to be shown to vanish, a mild tilt does that for less.
-            slope = max((later - level) / (0.01 * age), 1.2 * floor / age)
-            tilt, spread, bound = self._saddle(age, slope, self._chain_depth(depth), floor)
+            slope = (later - level) / (0.01 * age)
+            if not level > floor:
+                # The answer only has to be shown to vanish, and a mild tilt does that for less.
+                slope = max(slope, 1.2 * floor / age)
+            tilt, _, bound, _ = saddle = self._saddle(age, slope, self._chain_depth(depth), floor)
             if bound < floor:
                 # Chernoff's bound holds for every age, and is all that was asked for.
                 bounds = bound + tilt * (near[todo] - age)
                 logs[:, todo[bounds < floor]] = np.array([[0.0], [-math.inf], [-math.inf]])
                 todo = todo[bounds >= floor]
             else:
-                line = self._line_through(age, tilt, spread, max(depth, _MARGIN - bound))
+                line = self._line_through(age, saddle, max(depth, _MARGIN - bound))
                 self._lines = [line, *self._lines][:_KEPT_LINES]
                 _read(line, near, todo[:1], logs, _ACCEPTED)
                 todo = _read(line, near, todo[1:], logs, _GOOD)
@@ -91,10 +101,8 @@ class Inversion:
     def _chain_depth(self, depth: float) -> float:
         return depth + _EXTRA_DEPTH - self._log_success
 
-    def _saddle(
-        self, x: float, slope: float, depth: float, floor: float
-    ) -> tuple[float, float, float]:
-        """The tilt that makes `x` the mean, the deviation under it, and Chernoff's log bound."""
+    def _saddle(self, x: float, slope: float, depth: float, floor: float) -> _Saddle:
+        """The tilt that makes `x` the mean."""
         low, high = 1 / x, math.inf
         gap = max(self._decay + slope, 0) + low  # from the pole to the tilt
         for _ in range(_MOST_STEPS):  # Newton's method on log(gap), safeguarded by bisection.
@@ -102,14 +110,17 @@ class Inversion:
             mean, variance, bound, log_dropped = self._tilted(x, gap, depth)
             vanishes = tilt < 0 and max(bound, log_dropped - self._log_success) < floor
             low, high = (gap, high) if mean > x else (low, gap)
-            is_near = abs(mean - x) < _NEAR_SADDLE * math.sqrt(variance)
+            spread = math.sqrt(variance)
+            near = _NEAR_NARROW_SADDLE if _PERIOD_IN_SPREADS * spread < x * 1.5 else _NEAR_SADDLE
+            is_near = abs(mean - x) < near * spread
             if vanishes or is_near or math.isclose(low, high, rel_tol=1e-6):
                 break
             step = math.log(mean / x) * mean / (variance * gap)
             gap *= math.exp(min(max(step, -_LONGEST_STEP), _LONGEST_STEP))
             if not low < gap < high:
                 gap = math.sqrt(low * high)
-        return tilt, math.sqrt(variance), bound if vanishes else max(bound, floor)
+        log_transform = bound - tilt * x + self._log_success
+        return _Saddle(tilt, spread, bound if vanishes else max(bound, floor), log_transform)
 
     def _tilted(self, x: float, gap: float, depth: float) -> tuple[float, float, float, float]:
         """At `gap` from the pole: the mean, the variance, Chernoff's log bound and the log cut."""
@@ -125,10 +136,10 @@ class Inversion:
         bound = tilt * x + math.log(values[0].real) + log_scale - self._log_success
         return mean, variance, bound, log_dropped
 
-    def _line_through(self, x: float, tilt: float, spread: float, depth: float) -> _Line:
+    def _line_through(self, x: float, saddle: _Saddle, depth: float) -> _Line:
         """A line that serves `x`, made again with a deeper cut or a longer window if need be."""
         for _ in range(_ATTEMPTS):
-            line = self._line(x, tilt, spread, self._chain_depth(depth))
+            line = self._line(x, saddle, self._chain_depth(depth))
             logs, error = _evaluate(line, np.array([x]))
             too_cut = line.log_dropped > logs[:PDF].min() - _LEAST_MARGIN
             if error[0] < _GOOD and not too_cut:
@@ -136,7 +147,7 @@ class Inversion:
             if too_cut:
                 depth = max(2 * depth, _MARGIN - logs[:PDF].min())
             else:
-                spread /= 1.6
+                saddle = saddle._replace(spread=saddle.spread / 1.6)
         if too_cut or not error[0] < _ACCEPTED:
             raise NotSolvable(
                 "this chain is too stiff for 1e-8 at this age by either exact route; "
@@ -144,23 +155,21 @@ class Inversion:
             )
         return line
 
-    def _is_narrow(self, x: float, tilt: float, spread: float, depth: float) -> bool:
+    def _is_narrow(self, x: float, saddle: _Saddle, depth: float) -> bool:
         """Whether Chernoff's bound shows that a period of a few spreads folds nothing onto x."""
+        tilt, spread, _, log_transform = saddle
         period = _PERIOD_IN_SPREADS * spread
         if period > 2 * x:
             return False
         shift = 4 / spread
-        here, there = (
-            self._chain.transform(np.array([t], dtype=complex), depth) for t in (tilt, tilt + shift)
-        )
-        growth = (
-            math.log(there.values[0].real / here.values[0].real) + there.log_scale - here.log_scale
-        )
+        there = self._chain.transform(np.array([tilt + shift], dtype=complex), depth)
+        growth = math.log(there.values[0].real) + there.log_scale - log_transform
         return growth + shift * (x - period + 10 * spread) + _DAMPING < -40
 
-    def _line(self, x: float, tilt: float, spread: float, depth: float) -> _Line:
+    def _line(self, x: float, saddle: _Saddle, depth: float) -> _Line:
+        tilt, spread, *_ = saddle
         nearest, reach, period = _REACH * x / _SPAN, _REACH * x, _REACH * x * _PERIOD_IN_AGES
-        if self._is_narrow(x, tilt, spread, depth):
+        if self._is_narrow(x, saddle, depth):
             nearest, reach = x - _REACH_IN_SPREADS * spread, x + _REACH_IN_SPREADS * spread
             period = _PERIOD_IN_SPREADS * spread
         abscissa = tilt + _DAMPING / period

@@ -97,7 +97,9 @@ class Walk:
                 self.extend(self.steps + max(32, self.steps // 16))
         return True
 
-    def logs(self, x: Floats, success: float, floor: float, is_short: bool = False) -> tuple[Floats, Integers]:
+    def logs(
+        self, x: Floats, success: float, floor: float, is_short: bool = False
+    ) -> tuple[Floats, Integers]:
         """Rows log cdf, log sf and log pdf, and the points whose error bound is too large."""
         masses = _Masses(self._exits, self._sure, self._pending, self._walker.dropped)
         caution = _SHORT_WALK_CAUTION if is_short else 1.0

@@ -47,14 +47,15 @@ def traits_of(pool: Pool) -> Traits:
         "offsets": several and pool.offsets != "random",
         "parallelism": pool.parallelism < pool.servers,
     }
-    for name, default in _defaults(type(pool)):
+    kind: type = type(pool)
+    for name, default in _defaults(kind):
         if name not in traits:
             traits[name] = getattr(pool, name) != default
     return traits
 
 
 @cache
-def _defaults(kind: type[Pool]) -> list[tuple[str, Any]]:
+def _defaults(kind: type) -> list[tuple[str, Any]]:
     """Of the fields that are not rates."""
     fields, rates = dataclasses.fields(kind), ("arrival_rate", "service_rate")
     return [(field.name, field.default) for field in fields if field.name not in rates]
@@ -87,7 +88,7 @@ class Scope:
         ]
 
     def accepts(self, traits: Traits) -> bool:
-        for name, value in traits.items():  # noqa: SIM110 (`all` takes twice as long)
+        for name, value in traits.items():
             if value not in self.accepted.get(name, _ONLY_DEFAULT):
                 return False
         return True

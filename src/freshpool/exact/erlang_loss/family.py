@@ -33,7 +33,7 @@ PAPER = Scope(
 )  # fmt: skip
 # In a large chain the band widens with the depth of the tail, and a walk crosses it thousands of
 # times. Inverting crosses it about a hundred times.
-_LARGE_CHAIN, _DEEPEST_LARGE_WALK = 2_000_000, -150.0
+_LARGE_CHAIN, _DEEPEST_LARGE_WALK = 2_000_000, -180.0
 
 
 class Grid:

@@ -32,7 +32,7 @@ class OwnPreemption(ErlangLossFamily):
             in_service = np.maximum(grid.i + grid.j + grid.tagged, 1)
             older_hit, tagged_hit = grid.i / in_service, grid.tagged / in_service
         else:
-            older_hit, tagged_hit = grid.i > 0, grid.tagged * (grid.i == 0)
+            older_hit, tagged_hit = 1.0 * (grid.i > 0), 1.0 * grid.tagged * (grid.i == 0)
         found = split_occupancy(self.servers, own, others)
         if peak:
             i = np.arange(self.servers)
@@ -44,5 +44,5 @@ class OwnPreemption(ErlangLossFamily):
             moves=[(grid.row(j=+1), own), (grid.row(i=-1), grid.i), (grid.row(tagged=-1), 1.0)],
             edge_move=(grid.row(j=+1, i=-1), own * older_hit),
             edge_loss=own * tagged_hit,
-            start=found[self.servers - peak :: -1].copy(),
+            start=found[self.servers - peak :: -1].copy(),  # The first rows count i down.
         )

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 from ...support.checks import Floats, Integers
 from ...support.compiling import inlined
-from ..chain import TINY
 from .rows import EDGE, NONE, Rows
 from .tridiagonal import Segment
 
@@ -44,15 +43,15 @@ def open_row(rows: Rows, row: int, band: Band, start: Floats, least: float, marg
 
 
 @inlined
-def trim_row(rows: Rows, solved: Segment, band: Band, least: float, largest: float) -> float:
-    """Close in on the cells that matter. Returns a bound on the flow into all the others."""
+def trim_row(rows: Rows, solved: Segment, band: Band, least: float, shortest: float) -> float:
+    """Keep cells with over `least` visits and `shortest` time. Returns the flow into the others."""
     row, low, high, time, base, size = solved
     cut = time[base + low * size] * low * rows.death
     if high < rows.length[row]:
         cut += time[base + (high - 1) * size] * rows.birth
     # The visits to a cell, its time by its rate of leaving, bound the chance of ever reaching it.
     fastest = max(rows.inner_out[row] + rows.birth, rows.last_out[row]) + high * rows.death
-    least = max(least / fastest, TINY * largest)
+    least = max(least / fastest, shortest)
     while low < high and time[base + low * size] <= least:
         cut += time[base + low * size] * fastest
         low += 1

@@ -19,7 +19,18 @@ from ..chain import MASS_SCALE, TINY
 from .rows import EDGE, MOVES, NONE, Rows
 from .simd import WIDTH
 from .stencil import (
-    EXIT, EXIT_LAST, FIRST, FROM, HAS_LAST, INNER, LINK, START, STAY, STAY_LAST, Stencil, step_tiles,
+    EXIT,
+    EXIT_LAST,
+    FIRST,
+    FROM,
+    HAS_LAST,
+    INNER,
+    LINK,
+    START,
+    STAY,
+    STAY_LAST,
+    Stencil,
+    step_tiles,
 )  # fmt: skip
 from .tiling import waves, whole_steps
 
@@ -28,6 +39,7 @@ _UNCUT_CELLS = 6000  # Up to here, keeping a band costs more than it saves.
 _STEPS_PER_TRIM = 8  # More steps spread the cost of a trim, but widen the band.
 _CELLS_PER_THREAD = 150_000  # Fewer stay in a core's cache, and do not pay for waking a thread.
 _ROWS_AT_THRESHOLD = 500  # More rows have more ends to trim, so each end is trimmed more finely.
+_CROWDED_ROWS = 4000  # Past this, a trim is so dear that it is made half as often.
 _TOO_MANY_CELLS = -1
 
 # Columns of `band`, by row. Cells LOW ≤ k < HIGH are live and cell k is at mass[BASE + k]. The
@@ -51,11 +63,11 @@ class BandWalker:
         self._rows, self._span, self._top_rate, self._threshold = rows, span, top_rate, threshold
         self._mass, self._spare = (rows.start * MASS_SCALE).ravel(), np.empty(0)
         count, width = rows.start.shape
-        self._live, self._cells = np.arange(count), 0
+        self._live: Integers = np.arange(count)
         self._band = np.zeros((len(rows.length), READ_HIGH + 1), dtype=np.int32)
         self._band[:count, HIGH], self._band[:count, BASE] = rows.length[:count], self._live * width
         self.dropped = 0.0
-        self.updates = self._steps = 0
+        self.updates = self._steps = self._cells = 0
         self._uncut = cells <= _UNCUT_CELLS
         if self._uncut:
             self._fit_band(0.0, 0)
@@ -66,27 +78,32 @@ class BandWalker:
             return self._stepped(self._exits_of(steps, whole_steps(reached, steps, self._span)))
         exits = np.empty(steps)
         with Team(worker_count(None)) as team:
-            for first in range(0, steps, _STEPS_PER_TRIM):
-                count = min(_STEPS_PER_TRIM, steps - first)
-                exits[first : first + count] = self._stepped(self._stretch(count, team))
+            done = 0
+            while done < steps:
+                is_crowded = len(self._live) > _CROWDED_ROWS
+                end = min(done + _STEPS_PER_TRIM * (1 + is_crowded), steps)
+                self._stretch(exits[done:end], team)
+                done = end
         return exits
 
     def remaining(self) -> tuple[float, float]:
         return _remaining(self._mass, self._band, self._live, self._rows.at_risk)
 
-    def _stretch(self, steps: int, team: Team) -> Floats:
-        """Trim the band, and return the exits of the steps up to the next trim."""
+    def _stretch(self, exits: Floats, team: Team) -> None:
+        """Trim the band, and fill in the exits of the steps up to the next trim."""
         cells_before = self._cells
         crowding = max(len(self._live) / _ROWS_AT_THRESHOLD, 1)
-        self._fit_band(max(self._threshold / crowding, TINY), steps)
+        self._fit_band(max(self._threshold / crowding, TINY), len(exits))
         # The first large stretch is taken alone, so that threads share only compiled code.
-        shares = min(self._cells, cells_before) // _CELLS_PER_THREAD
-        if shares == 0:
-            return self._exits_of(steps, whole_steps(len(self._live), steps))
-        exits = np.zeros(steps)
-        for jobs in waves(self._live, self._span, self._cells, steps, min(shares, team.size)):
-            exits += sum(team.map(partial(self._exits_of, steps), jobs))
-        return exits
+        threads = min(min(self._cells, cells_before) // _CELLS_PER_THREAD, team.size)
+        for first in range(0, len(exits), _STEPS_PER_TRIM):
+            steps = min(len(exits) - first, _STEPS_PER_TRIM)
+            rounds = [[whole_steps(len(self._live), steps)]]
+            if threads:
+                rounds = waves(self._live, self._span, self._cells, steps, threads)
+            work = partial(self._exits_of, steps)
+            found = [part for jobs in rounds for part in team.map(work, jobs)]
+            exits[first : first + steps] = self._stepped(sum(found[1:], found[0]))
 
     def _fit_band(self, threshold: float, steps: int) -> None:
         rows, plan = self._rows, _Plan(self._top_rate, threshold, steps)
@@ -185,7 +202,10 @@ def _mark_reachable(rows: Rows, band: Integers, live: Integers, steps: int) -> I
                 if to_low < to_high:
                     _cover(band, to, NEXT_LOW, to_low, to_high)
                     last = max(last, to)
-            band[row, NEXT_LOW], band[row, NEXT_HIGH] = max(low - 1, 0), min(high + rise, length[row])
+            band[row, NEXT_LOW], band[row, NEXT_HIGH] = (
+                max(low - 1, 0),
+                min(high + rise, length[row]),
+            )
     reached, count = np.empty(last + 1 - first, dtype=np.int64), 0
     for row in range(first, last + 1):
         if band[row, NEXT_LOW] < band[row, NEXT_HIGH]:

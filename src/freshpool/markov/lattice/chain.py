@@ -10,11 +10,11 @@ import numpy as np
 from ...support.checks import Floats, Integers
 from ...support.progress import Progress
 from ...support.threads import Team
-from ..chain import Complexes, Transform, transform_threads
+from ..chain import TINY, Complexes, Transform, transform_threads
 from .band import Band
 from .band_walker import BandWalker
 from .decay_rate import slowest_decay
-from .elimination import exit_flow, moments, trimmed
+from .elimination import exit_flow, fitted, moments, trimmed
 from .rows import EDGE, NONE, Rows, connect
 from .simd import WIDTH
 
@@ -25,6 +25,9 @@ _CELLS_FOR_THREADS = 5000
 _UNCUT_STATES = 1000  # Below this, finding a band costs more than it saves.
 _FIRST_CUT = 80.0  # Cuts double in depth from here, so that a few bands serve every call.
 _DEEPEST_CUT = 640.0  # Deeper than this, the mass to keep would underflow within its row.
+_UNFITTED_WIDTH = 100  # Shorter rows have little to gain from a band that is fitted to the tilt.
+_CELLS_TO_NARROW, _LANES_TO_NARROW = 500_000, 32  # It takes three passes, which many θ must repay.
+_NARROW_SHARE, _ROUNDING = 1e-26, 5e-16
 
 
 class Lattice:
@@ -62,6 +65,7 @@ class Lattice:
             inner_out, last_out, at_risk, start,
         )  # fmt: skip
         self._bands: dict[float, Band] = {}
+        self._margin = 2 * WIDTH  # It only grows, until it is enough for `_fitted`.
 
     def walker(self, threshold: float) -> BandWalker:
         return BandWalker(self.rows, self._span, self.states, self.top_rate, threshold)
@@ -80,27 +84,56 @@ class Lattice:
             )
         margin = int(min(depth, _DEEPEST_CUT))
         while depth not in self._bands:
-            band = trimmed(self.rows, self._span, 0.0, -depth - math.log(self.states), margin)
+            band = trimmed(self.rows, self._span, -depth - math.log(self.states), margin)
             if band.log_dropped <= -depth or margin > length.max():
                 self._bands[depth] = band
             margin *= 8
         return self._bands[depth]
 
     def transform(self, thetas: Complexes, depth: float) -> Transform:
-        band = self._band(depth)
-        if depth > _DEEPEST_CUT and len(thetas) > _MOST_LANES and band.width > 100:
+        band, first = self._band(depth), None
+        if depth > _DEEPEST_CUT and band.width > _UNFITTED_WIDTH:
             # Cells that underflow beside the rest of their row can be skipped at no further loss.
-            fitted = trimmed(self.rows, self._span, thetas[0].real, -math.inf, band.width)
-            band = fitted._replace(log_dropped=-math.inf)
+            band, first = self._fitted(thetas[:WIDTH], TINY)
+            if len(thetas) <= WIDTH:
+                return Transform(first[0], first[1] * math.log(2), band.log_dropped)
+        if len(thetas) > _LANES_TO_NARROW and band.cells > max(_CELLS_TO_NARROW, self.states / 12):
+            first = first or exit_flow(self.rows, self._span, band, thetas[:1])
+            band = self._narrowed(band, thetas[:1], first)
         threads = transform_threads() if band.cells > _CELLS_FOR_THREADS else 1
-        batches, solve = self._batches(thetas, band, threads), partial(exit_flow, self.rows, self._span, band)
+        batches, solve = (
+            self._batches(thetas, band, threads),
+            partial(exit_flow, self.rows, self._span, band),
+        )
         flows: list[Complexes] = []
         with Progress("Inverting", len(batches)) as progress, Team(threads) as team:
-            for first in range(0, len(batches), threads):
-                for found in team.map(solve, batches[first : first + threads]):
+            for done in range(0, len(batches), threads):
+                for found in team.map(solve, batches[done : done + threads]):
                     flows.append(found[0][len(flows) > 0 :])
                     progress.advance()
         return Transform(np.concatenate(flows), found[1] * math.log(2), band.log_dropped)
+
+    def _fitted(self, thetas: Complexes, share: float) -> tuple[Band, tuple[Complexes, int]]:
+        """`fitted`, with a margin so wide that only the `share` limits the band."""
+        allowed, margin = math.log(share * self.states * self.top_rate), self._margin
+        while True:
+            band, flow = fitted(self.rows, self._span, thetas, share, margin)
+            if band.log_dropped <= allowed or margin > self.rows.length.max():
+                return band._replace(log_dropped=-math.inf), flow
+            self._margin = margin = 8 * margin
+
+    def _narrowed(self, band: Band, real_theta: Complexes, flow: tuple[Complexes, int]) -> Band:
+        """A far narrower part of `band` if it gives the same exit `flow`, and otherwise `band`.
+
+        What it loses at the real θ bounds what it loses at any θ with that real part.
+        """
+        core, _ = self._fitted(real_theta, _NARROW_SHARE)
+        low, high = np.maximum(band.low, core.low), np.minimum(band.high, core.high)
+        core = core._replace(low=low, high=high, log_dropped=band.log_dropped)
+        kept, exponent = exit_flow(self.rows, self._span, core, real_theta)
+        with np.errstate(over="ignore"):
+            ratio = kept[0].real / flow[0][0].real * np.exp2(exponent - flow[1])
+        return core if abs(ratio - 1) <= _ROUNDING else band
 
     def _batches(self, thetas: Complexes, band: Band, threads: int) -> list[Complexes]:
         """Each starts with the real θ, so that all come out with one exponent."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...support.checks import Floats, Integers
 from ...support.compiling import allocation_free, inlined
-from ..chain import Complexes
+from ..chain import TINY, Complexes
 from .band import Band, open_row, trim_row
 from .rows import EDGE, NONE, Rows
 from .simd import WIDTH, load, repeat, store
@@ -34,6 +34,7 @@ class _Task(NamedTuple):
     for_moments: bool = False  # Block n then starts from n times the solution of block n − 1.
     log_cut: float = -math.inf
     margin: int = 0  # If positive, the band is found on the way: see `trimmed`.
+    share: float = TINY  # Cells are then also cut that have less than this of their row's most.
 
 
 class _Window(NamedTuple):
@@ -47,10 +48,8 @@ class _Window(NamedTuple):
 
 def exit_flow(rows: Rows, span: int, band: Band, thetas: Complexes) -> tuple[Complexes, int]:
     """The exit flow at each θ, and its binary exponent. `thetas[0]` is the real part of all."""
-    padded = np.resize(thetas, (math.ceil(len(thetas) / WIDTH), 1, WIDTH))
-    flow, exponent, _ = _run(rows, span, band, _Task(np.hstack([padded.real, padded.imag]).ravel()))
-    parts = flow.reshape(-1, 2, WIDTH)
-    return (parts[:, 0] + 1j * parts[:, 1]).ravel()[: len(thetas)], exponent
+    flow, exponent, _ = _run(rows, span, band, _Task(_in_blocks(thetas)))
+    return _from_blocks(flow)[: len(thetas)], exponent
 
 
 def moments(rows: Rows, span: int, band: Band, order: int) -> Floats:
@@ -59,12 +58,41 @@ def moments(rows: Rows, span: int, band: Band, order: int) -> Floats:
     return np.ldexp(flow[::BLOCK], exponent)
 
 
-def trimmed(rows: Rows, span: int, theta: float, log_cut: float, margin: int) -> Band:
+def trimmed(rows: Rows, span: int, log_cut: float, margin: int) -> Band:
     """The cells whose flow exceeds exp(`log_cut`), looking `margin` beyond those that are fed."""
+    task = _Task(_in_blocks(np.zeros(1, dtype=complex)), log_cut=log_cut, margin=margin)
+    return _find_band(rows, span, task)[0]
+
+
+def fitted(
+    rows: Rows, span: int, thetas: Complexes, share: float, margin: int
+) -> tuple[Band, tuple[Complexes, int]]:
+    """The cells that hold `share` of their row's most at `thetas[0]`, and the `exit_flow`.
+
+    The flow that the band drops is counted row by row, in units of that most.
+    """
+    band, flow, exponent = _find_band(
+        rows, span, _Task(_in_blocks(thetas), margin=margin, share=share)
+    )
+    return band, (_from_blocks(flow)[: len(thetas)], exponent)
+
+
+def _find_band(rows: Rows, span: int, task: _Task) -> tuple[Band, Floats, int]:
     low, high = np.zeros_like(rows.length), np.zeros_like(rows.length)
-    task = _Task(np.repeat([theta, 0.0], WIDTH), log_cut=log_cut, margin=margin)
-    *_, log_dropped = _run(rows, span, Band(low, high, int(rows.length.max()), 0, 0.0), task)
-    return Band(low, high, max(int((high - low).max()), 1), int((high - low).sum()), log_dropped)
+    empty = Band(low, high, int(rows.length.max()), 0, 0.0)
+    flow, exponent, log_dropped = _run(rows, span, empty, task)
+    width, cells = max(int((high - low).max()), 1), int((high - low).sum())
+    return Band(low, high, width, cells, log_dropped), flow, exponent
+
+
+def _in_blocks(thetas: Complexes) -> Floats:
+    padded = np.resize(thetas, (math.ceil(len(thetas) / WIDTH), 1, WIDTH))
+    return np.hstack([padded.real, padded.imag]).ravel()
+
+
+def _from_blocks(cell: Floats) -> Complexes:
+    parts = cell.reshape(-1, 2, WIDTH)
+    return (parts[:, 0] + 1j * parts[:, 1]).ravel()
 
 
 def _run(rows: Rows, span: int, band: Band, task: _Task) -> tuple[Floats, int, float]:
@@ -111,8 +139,11 @@ def _eliminate(
         if rows.exit[row] > 0 and largest > 0:
             flow_exponent = _add_exits(flow, flow_exponent, cells, exponent, rows.exit[row])
         if task.margin:
-            cut = trim_row(rows, cells, band, np.exp(task.log_cut - exponent * _LOG2), largest)
-            log_dropped = np.logaddexp(log_dropped, np.log(cut) + exponent * _LOG2)
+            least = np.exp(task.log_cut - exponent * _LOG2)
+            log_cut = np.log(trim_row(rows, cells, band, least, task.share * largest))
+            is_relative = task.log_cut == -math.inf and largest > 0
+            log_cut += -np.log(largest) if is_relative else exponent * _LOG2
+            log_dropped = np.logaddexp(log_dropped, log_cut)
         if largest > 0 and band.low[row] < band.high[row]:
             _keep(window, cells, exponent, largest)
             last_live, place = max(last_live, row), 0 if place == span else place + 1

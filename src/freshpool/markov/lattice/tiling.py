@@ -1,9 +1,9 @@
 """The order in which several steps cross a band, so that they share the cache and the cores.
 
-The live rows are cut into *strips*, each fed only by itself and the one before. A *tile* is one step
-of one strip. Step n of a strip must follow step n − 1 of both its neighbours: it reads what the one
-before has written, and overwrites what the one after has read. So the steps can cross the band
-together as a wave, each a strip behind the last, and the band comes from memory only once.
+The live rows are cut into *strips*, each fed only by itself and the one before. A *tile* is one
+step of one strip. Step n of a strip must follow step n − 1 of both its neighbours: it reads what
+the one before has written, and overwrites what the one after has read. So the steps can cross the
+band together as a wave, each a strip behind the last, and the band comes from memory only once.
 
 Each thread takes a run of strips, less one more at either end with every step. The triangles that
 this leaves between runs are filled in afterwards.
