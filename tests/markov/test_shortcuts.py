@@ -33,7 +33,8 @@ def test_tiles_meet_the_masses_they_need_in_any_order_of_jobs(rows, span, steps,
             if first < end:
                 feeders = taken[live.searchsorted(live[first] - span) : first]
                 # Two buffers hold a row's masses after its last step, and before it.
-                assert set(taken[first:end]) == {step} and set(feeders) <= {step, step + 1}
+                assert set(taken[first:end]) == {step}
+                assert set(feeders) <= {step, step + 1}
                 taken[first:end] += 1
     assert set(taken) == {steps}
 
@@ -67,7 +68,8 @@ def test_threads_take_the_same_steps(servers, rates, policy, crowded_rows, on_th
     lattice = solved(servers, rates, policy).aoi(0)._chain
     alone, running, counts = exits_of(lattice), threading.active_count(), on_threads()
     close(exits_of(lattice), alone, 1e-13)
-    assert max(counts) == 3 and threading.active_count() == running
+    assert max(counts) == 3
+    assert threading.active_count() == running
 
 
 def test_the_caller_does_the_work_if_no_thread_starts(on_threads, monkeypatch):
@@ -83,9 +85,10 @@ def test_the_caller_does_the_work_if_no_thread_starts(on_threads, monkeypatch):
 
 def test_a_team_passes_on_an_error_and_ends():
     running = threading.active_count()
-    with pytest.raises(ZeroDivisionError), Team(3) as team:
+    with Team(3) as team:
         assert team.map(abs, [-1, -2, -3, -4]) == [1, 2, 3, 4]
-        team.map(lambda n: 1 / n, [1, 0, 2])
+        with pytest.raises(ZeroDivisionError):
+            team.map(lambda n: 1 / n, [1, 0, 2])
     assert threading.active_count() == running
 
 
@@ -108,7 +111,7 @@ if os.fork() == 0:
     os._exit(0)
 os.wait()
 """
-    printed = subprocess.check_output([sys.executable, "-c", script], timeout=300)
+    printed = subprocess.check_output([sys.executable, "-c", script], timeout=60)
     close(list(map(float, printed.split())), [3.953157751e-10] * 2, 1e-9)
 
 

@@ -155,8 +155,12 @@ def _poisson_means(
         first_cdf, first_pdf = first_cdf + lead * before[n], first_pdf + lead * exits[n]
         weight = weight * repeat(root) * (repeat(root) * load(inverse, n))
         lead, n = lead * root * (root * inverse[n]), n + WIDTH
+    later, unwalked = after[n - 1], 0.0
+    while n >= len(exits) and (n <= mean or lead > _LAST_TERM * MASS_SCALE) and lead < math.inf:
+        # Steps past the end of a short walk have weight too.
+        unwalked, lead, n = unwalked + lead, lead * mean / (n + 1), n + 1
     beyond = lead * (n + 1) / (n + 1 - mean) if n + 1 > mean else math.inf  # A geometric series.
-    later = after[n - 1]
+    beyond += unwalked
     weight, lead, n = load(lanes, 0), MASS_SCALE, mode
     first_sf, fall = total(sf), 1 / root**2
     while n > 0 and lead * whole > _FIRST_TERM * min(first_sf, first_pdf):
@@ -165,7 +169,7 @@ def _poisson_means(
         weights, cdf = weights + weight, cdf + weight * load(before, n)
         sf, pdf = sf + weight * load(after, n), pdf + weight * load(exits, n)
         first_sf, first_pdf = first_sf + lead * after[n], first_pdf + lead * exits[n]
-    scale = total(weights)
+    scale = total(weights) + unwalked
     return total(cdf) / scale, total(sf) / scale, total(pdf) / scale, beyond / scale, later
 
 

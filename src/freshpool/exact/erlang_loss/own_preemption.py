@@ -32,7 +32,7 @@ class OwnPreemption(ErlangLossFamily):
             in_service = np.maximum(grid.i + grid.j + grid.tagged, 1)
             older_hit, tagged_hit = grid.i / in_service, grid.tagged / in_service
         else:
-            older_hit, tagged_hit = 1.0 * (grid.i > 0), 1.0 * grid.tagged * (grid.i == 0)
+            older_hit, tagged_hit = (grid.i > 0).astype(float), np.where(grid.i, 0.0, grid.tagged)
         found = split_occupancy(self.servers, own, others)
         if peak:
             i = np.arange(self.servers)
