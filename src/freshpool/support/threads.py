@@ -2,10 +2,11 @@
 
 import contextlib
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from functools import partial
+from functools import cached_property, partial
 from queue import SimpleQueue
 from typing import Any, Self
 
@@ -75,3 +76,21 @@ def _fulfil(future: Future[Any], function: Callable[[Any], Any], item: Any) -> N
         future.set_result(function(item))
     except BaseException as error:
         future.set_exception(error)
+
+
+def _renew_property_locks() -> None:
+    """Before Python 3.12 a `cached_property` has a lock, which a thread may hold during a fork."""
+    package = __name__.partition(".")[0]
+    modules = [each for name, each in sys.modules.items() if name.partition(".")[0] == package]
+    classes = {each for module in modules for each in vars(module).values() if _is_class(each)}
+    for attribute in (each for kind in classes for each in vars(kind).values()):
+        if type(attribute) is cached_property:
+            vars(attribute)["lock"] = threading.RLock()
+
+
+def _is_class(value: object) -> bool:
+    return issubclass(type(value), type)  # `isinstance` could wake a lazy object.
+
+
+if sys.version_info < (3, 12) and hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_renew_property_locks)

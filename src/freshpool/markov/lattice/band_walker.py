@@ -71,6 +71,7 @@ class BandWalker:
         self._uncut = cells <= _UNCUT_CELLS
         if self._uncut:
             self._fit_band(0.0, 0)
+            self._spare.fill(0.0)  # The first steps skip the rows that no mass has reached.
 
     def advance(self, steps: int) -> Floats:
         if self._uncut:
