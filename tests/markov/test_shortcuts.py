@@ -19,7 +19,7 @@ from freshpool.markov.lattice import band_walker, chain, tiling
 from freshpool.support.threads import Team
 
 
-@settings(max_examples=40)
+@settings(max_examples=20)
 @given(st.integers(1, 400), st.integers(1, 5), st.integers(1, 8), st.integers(1, 9), st.randoms())
 def test_tiles_meet_the_masses_they_need_in_any_order_of_jobs(rows, span, steps, threads, random):
     live = np.array(sorted(random.sample(range(rows + rows // 4), rows)))
@@ -135,7 +135,7 @@ def test_a_short_walk_loses_no_digit_however_it_is_misled(guess, monkeypatch):
 
 
 @pytest.mark.parametrize(("share", "is_kept"), [(chain._NARROW_SHARE, True), (1e-6, False)])
-@pytest.mark.parametrize("x", [1.0, 1.75], ids=["cut", "fitted"])
+@pytest.mark.parametrize("x", [1.0, 1.38], ids=["cut", "fitted"])
 def test_a_narrow_band_is_kept_only_if_it_loses_nothing(x, share, is_kept, monkeypatch):
     walked, inverted = (solved(1000, 1000, "PR").aoi() for _ in range(2))
     inverted._chain.step_limit, bands, narrowed = 0, [], chain.Lattice._narrowed

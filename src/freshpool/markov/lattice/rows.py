@@ -58,13 +58,13 @@ def connect(
                 target[link, row] = NONE
                 continue
             source[link, to] = row
-            span = max(span, to - row)
+            span = max(span, int(to - row))
             if link != EDGE:
                 inner += rate[link, row]
             if link == EDGE or length[to] >= length[row]:
                 last += rate[link, row]
         inner_out[row], last_out[row] = inner, last
-        cells += length[row]
+        cells += int(length[row])
         top_rate = max(top_rate, last + (length[row] - 1) * death)
         if length[row] > 1:
             top_rate = max(top_rate, inner + birth + (length[row] - 2) * death)
