@@ -18,6 +18,9 @@ from .targets import Targets
 
 # Efforts are in simulated updates, or their equal.
 MOST_EFFORT = 2e8
+_CLOSEST_CALL = (
+    0.025  # A violation this close to epsilon, relatively, is not worth telling from it.
+)
 # Where many pools lie too close to the target to tell, the later ones get less.
 _FULL_TRIES, _LATER_SHARE = 3, 1 / 16
 # Little enough that a figure which decides nothing does not call for particles.
@@ -134,7 +137,8 @@ class Candidate:
                 break
             source = self._targets.tightest(vague)
             precision = max(self._precision_to_decide(source), 0.9 * finest)
-            if not self._sharpen(source, precision, self._judge.most_effort):
+            is_too_close = figures[source].half_width <= _CLOSEST_CALL
+            if is_too_close or not self._sharpen(source, precision, self._judge.most_effort):
                 self._is_exhausted = True
                 self._judge.exhausted += 1
         return self.verdict
@@ -172,7 +176,7 @@ class Candidate:
     def _precision_to_decide(self, source: int) -> float:
         value = self.figures[source].value
         gap = abs(math.log(value / self.epsilon(source))) if value else math.inf
-        return min(max(gap / 2, 0.002), 0.5, 0.8 * self.figures[source].half_width)
+        return max(min(gap / 2, 0.5, 0.8 * self.figures[source].half_width), 0.9 * _CLOSEST_CALL)
 
     def _solve(self) -> None:
         if not self._may_solve:

@@ -28,6 +28,12 @@ _MOST_UPDATES = 10**8
 _KEPT_BACK = 0.1  # of the effort, for the case that particles fail
 
 
+def _likely_effort(pool: Pool, deadline: float, precision: float) -> float:
+    """Of particles. About 100 / precision² are needed, and each costs its events and its copies."""
+    arrivals = sum(pool.rates) * (deadline + 2 * pool.mean_service_time)
+    return 100 / precision**2 * (2 * arrivals + 60 + 5 * min(pool.servers, pool.load))
+
+
 class Estimator:
     """The same seed and calls give the same figures, for any number of workers.
 
@@ -68,7 +74,8 @@ class Estimator:
 
     def __getitem__(self, source: int) -> Violation:
         """The best estimate so far."""
-        return self._by_particles(source) or self._by_simulation(source)
+        found = filter(None, [self._by_particles(source), self._by_simulation(source)])
+        return min(found, key=lambda each: each.half_width)
 
     def _by_particles(self, source: int) -> Violation | None:
         question = source, self._deadlines[source], self._peak
@@ -103,7 +110,11 @@ class Estimator:
         done, left = self.simulation.updates, self._most_effort - self.effort
         growth = 1.1 * min(self._by_simulation(source).half_width / precision, 1e9) ** 2
         cost = growth * done * (3 if has_slow_offsets(self._pool) else 1)
-        if cost > _CHEAP_UPDATES and done >= _UPDATES_TO_JUDGE:
+        by_particles = _likely_effort(self._pool, self._deadlines[source], precision)
+        if (
+            cost > np.clip(by_particles, _CHEAP_UPDATES, _MOST_UPDATES)
+            and done >= _UPDATES_TO_JUDGE
+        ):
             allowed = left - _KEPT_BACK * self._most_effort
             if self._rare.sharpen(source, self._deadlines[source], self._peak, precision, allowed):
                 return True

@@ -23,7 +23,7 @@ _LONGEST_ROUND_WITH_BACKLOG = 2**22  # A replication holds on to most of its upd
 _WARM_UP_ALLOWANCE = 1_000_000
 LEAST_PATIENCE = 20_000  # updates of warm-up, for a source that is not delivered
 # Offsets are drawn this often in a replication, and again after this many updates in a long one.
-_LEAST_OFFSETS, _LONGEST_STRETCH = 32, 2**13
+_LEAST_OFFSETS, _UPDATES_A_DRAW = 32, 2**13
 
 
 class Replicator:
@@ -60,9 +60,9 @@ class Replicator:
 
     def _replicate(self, batch: int, updates: int, seed: np.random.SeedSequence) -> None:
         replication = Replication(self._pool, seed, self.stop)
-        stretches = self._stretches(updates)
-        for n in range(stretches):
-            share = (updates + n) // stretches
+        draws = self._offset_draws(updates)
+        for n in range(draws):
+            share = (updates + n) // draws
             mixing, most = self._warm_ups(share)
             if n:
                 mixing = replication.redraw_offsets(mixing)
@@ -72,14 +72,14 @@ class Replicator:
                 break
         replication.finish(self._tally, batch)
 
-    def _stretches(self, updates: int) -> int:
+    def _offset_draws(self, updates: int) -> int:
         """How many sets of offsets to draw. Their effect does not average out along a run."""
         if not has_slow_offsets(self._pool):
             return 1
         rates = self._pool.rates
         warm_up = max(self._mixing, DELIVERIES_TO_WARM * sum(rates) / min(rates))
-        length = min(updates / _LEAST_OFFSETS, max(_LONGEST_STRETCH, 4 * warm_up))
-        return max(int(updates / max(length, warm_up / 2)), 1)
+        length = min(updates / _LEAST_OFFSETS, max(_UPDATES_A_DRAW, 4 * warm_up))
+        return max(int(updates / max(length, warm_up)), 1)
 
     def run_with_log(self, updates: int, path: PathLike) -> None:
         self._run([partial(self._logged, updates, path)])

@@ -146,7 +146,7 @@ class Servers:
 
     def take_latencies(self) -> Floats:
         """For each source, the sum and the number of useful latencies since the last call."""
-        taken = np.c_[self.monitors["latencies"], self.monitors["deliveries"]]
+        taken = np.array([self.monitors["latencies"], self.monitors["deliveries"]]).T
         self.monitors["latencies"] = self.monitors["deliveries"] = 0
         return taken
 
