@@ -1,12 +1,16 @@
 """What the commands say of deliveries, and of a pool with a queue."""
 
+import math
+import re
 from pathlib import Path
 
 import polars as pl
 import pytest
-from helpers import close
+from helpers import close, solved
 
 import freshpool as fp
+from freshpool.display.answers.sweeps import sweep_chart
+from freshpool.model.units import Units
 
 KEYS = ("delivery_rate", "mean_latency", "dropped_share")
 # Frames come every 100 ms and take 200 ms, so every other one is pushed out of a single place,
@@ -29,9 +33,95 @@ def test_one_server_that_blocks(command):
     assert "<td>1.2</td><td>0.5</td><td>0.6</td>" in page
 
 
-def test_a_latency_lost_in_rounding_is_not_shown(command):
-    [figures] = command("solve --servers 1 --rate 1e-15 --policy NP --json").json["results"]
+LATENCY_COMMANDS = ["solve --servers 1", "sweep --vary servers=1"]
+
+
+@pytest.mark.parametrize("line", LATENCY_COMMANDS)
+def test_the_latency_of_rare_updates_is_their_service_time(command, line):
+    [figures] = command(f"{line} --rate 1e-15 --service-time 3 --policy NP --json").json["results"]
+    close(figures["mean_latency"], 3, 1e-9)
+
+
+@pytest.mark.parametrize("line", LATENCY_COMMANDS)
+def test_a_refused_latency_costs_no_other_figure(command, monkeypatch, line):
+    monkeypatch.setattr("freshpool.exact.solution.direct_latency", lambda *_: None)
+    [figures] = command(f"{line} --rate 1e-15 --policy NP --json").json["results"]
     assert figures["mean_latency"] is None
+    close(figures["delivery_rate"], 1e-15, 1e-9)
+    assert "<td>1e-15</td><td>–</td>" in solved(1, 1e-15)._repr_html_()
+
+
+@pytest.mark.parametrize("policy", ["NP", "PR"])
+@pytest.mark.parametrize("rate", [0.02, 0.12, 1.2, 12])
+def test_rounding_is_not_shown_as_an_obsolete_share(policy, rate):
+    assert solved(1, rate, policy, arrivals="periodic").fates().obsolete == 0
+
+
+@pytest.mark.parametrize(
+    ("line", "warning"),
+    [
+        ("solve --queue 3", "--queue had no effect: give --servers."),
+        ("solve --servers 1 --max-wait 1", "--max-wait had no effect: give --queue."),
+        ("simulate --updates 1e3 --order lifo", "--order had no effect: give --servers and --queue."),
+        ("solve --like mediapipe --max-wait 1", "so --max-wait had no effect: give --queue."),
+        ("sweep --queue 0,1", "--queue had no effect: give --servers."),
+        ("replay work.csv --queue 1 --drop oldest", "--queue, --drop had no effect"),
+        ("solve --servers 1 --queue inf --order lifo", "grows without end, as the load is 200 %"),
+        ("solve --servers 3 --queue inf --order lifo", None),
+        ("solve --like ros2 --queue 0", None),
+        ("sweep --servers 1,inf --queue 0,1 --drop oldest", None),
+        ("replay work.csv --servers 1,inf --queue 1", None),
+    ],
+)  # fmt: skip
+def test_rules_that_mislead_get_a_warning(command, line, warning):
+    Path("work.csv").write_text("sent_ms,took_ms\n" + "".join(f"{n}00,50\n" for n in range(40)))
+    found = command(f"{line} {'--rate 2' * ('replay' not in line)} --json").json["warnings"]
+    assert any(warning in each for each in found) if warning else not found
+
+
+@pytest.mark.parametrize(
+    ("fields", "words"),
+    [
+        ({"servers": 1, "queue": math.inf}, "never makes up for a delay"),
+        ({"parallelism": 1}, "never makes up for a delay"),
+        ({"servers": 1, "queue": math.inf, "arrivals": "poisson"}, "only grows"),
+        ({"servers": 1, "queue": math.inf, "arrival_rate": 26}, "only grows"),
+        (
+            {"servers": 1, "queue": math.inf, "arrival_rate": [50, 1], "queue_per_source": True},
+            "no steady age for the fastest source",
+        ),
+    ],
+)
+def test_an_overload_is_refused_in_words_that_hold_for_it(fields, words):
+    full = fp.Pool(arrival_rate=25, arrivals="periodic", service=fp.deterministic(0.04))
+    with pytest.raises(fp.Overloaded, match=words):
+        fp.simulate(full.replace(**fields))
+
+
+def test_an_overloaded_pool_is_refused_before_a_law_is_fitted(command, monkeypatch):
+    monkeypatch.delattr("freshpool.cli.flags.approximation.fit_phase_type")
+    run = command("solve --like triton --rate 2 --service lognormal:mean=1,cv=0.5 --approximate")
+    assert (run.status, "no steady age" in run.err) == (2, True)
+
+
+def test_a_sweep_shows_units_intervals_and_deliveries(command):
+    line = f"sweep {STEADY} {CAMERA} --max-wait 150ms,inf --parallelism 1..2 --simulate"
+    header, _, first, *_ = command(line).out.splitlines()[2:]
+    assert re.split(r"  +", header)[3:] == [
+        "aoi_mean", "95 % interval", "aoi_p99", "mean_latency", "delivery_rate", "dropped_share",
+    ]  # fmt: skip
+    assert re.match(r"150 ms +1 +NP +400 ms +\S+ ms to \S+ ms +\S+ ms +300 ms", first)
+    rows = command(f"{line} --json").json["results"]
+    assert [row["parallelism"] for row in rows] == [1, 2, 1, 2]
+
+
+def test_a_sweep_is_drawn_in_units_and_without_empty_lines():
+    table = pl.DataFrame(
+        {"max_wait": [0.01, 0.01, 0.05, 0.05], "source": [*"abab"], "aoi_violation": [0.1, None] * 2}
+    )  # fmt: skip
+    chart = sweep_chart(table, Units(seconds=True))
+    assert (chart.x_label, [line.label for line in chart.lines]) == ("max_wait (ms)", ["source a"])
+    close(chart.lines[0].x, [10, 50], 1e-12)
 
 
 def test_simulate_measure_and_replay_agree(command):

@@ -24,6 +24,8 @@ class Family(ABC):
 
     scopes: ClassVar[Sequence[Scope]] = ()
     """The kinds of pool that it solves."""
+    rounding_of_fates: ClassVar[float] = 2e-15
+    """The absolute error of the share that the other fates leave."""
 
     def __init__(self, pool: Pool) -> None:
         self.pool = pool

@@ -12,7 +12,7 @@ from .family import refusal
 
 # As shares of the mean peak age: a latency under the first loses digits as a difference, and
 # under the second too many.
-_CANCELS, _UNRESOLVED = 1e-2, 1e-8
+_CANCELS, UNRESOLVED_LATENCY = 1e-2, 1e-8
 
 
 class Solution(PoolResult):
@@ -53,7 +53,7 @@ class Solution(PoolResult):
         if difference > _CANCELS * peak:
             return difference
         direct = direct_latency(self.pool, source_index(self.sources, source))
-        if direct is None and not difference > _UNRESOLVED * peak:
+        if direct is None and not difference > UNRESOLVED_LATENCY * peak:
             raise refusal(
                 "updates are so rare that the mean latency is under 1e-8 of the mean peak age, "
                 "and for this pool it is then lost in rounding"
@@ -64,9 +64,9 @@ class Solution(PoolResult):
         """The fractions of the source's updates that are blocked, preempted, obsolete, useful."""
         blocked, preempted = self._family.losses(source_index(self.sources, source))
         useful = min(self.peak_aoi(source)._success, 1.0)
-        # The remainder is exact to about 1e-15 absolute; below that it is only rounding.
-        obsolete = 1 - blocked - preempted - useful
-        return Fates(blocked, preempted, obsolete if obsolete > 2e-15 else 0.0, useful)
+        rest = 1 - blocked - preempted - useful
+        obsolete = rest if rest > self._family.rounding_of_fates else 0.0
+        return Fates(blocked, preempted, obsolete, useful)
 
     def occupancy(self) -> Floats:
         """The share of time with 0, 1, 2, … servers busy."""

@@ -20,24 +20,56 @@ def _discarding_keeps_up(pool: Pool) -> bool:
     return pool.discard_obsolete and least_load < pool.capacity * _FULL
 
 
+def _only_just_keeps_up(pool: Pool) -> bool:
+    """At exactly full load, and with nothing random, work neither piles up nor drains."""
+    is_fixed = all(law.shortest >= law.mean() * _FULL for law in pool.distinct_laws)
+    return pool.arrival_kind == "periodic" and is_fixed and pool.load * _FULL <= pool.capacity
+
+
+def piles_up(pool: Pool) -> bool:
+    """Whether the pool is fully loaded, with no limit on the queue or the wait."""
+    return pool.has_queue and pool.queue == pool.max_wait == math.inf and is_fully_loaded(pool)
+
+
+def backlog_warning(pool: Pool) -> str | None:
+    """For a pool that has a steady age, and yet no steady queue."""
+    if not piles_up(pool) or pool.discard_obsolete or _only_just_keeps_up(pool):
+        return None
+    return (
+        f"The queue grows without end, as {_load_text(pool)}. The newest updates get through; "
+        "those left waiting count as obsolete, not as dropped."
+    )
+
+
+def _load_text(pool: Pool) -> str:
+    return f"the load is {100 * pool.load / pool.capacity:.4g} % of what the pool can serve"
+
+
 def require_steady(pool: Pool) -> None:
     """Refuse a pool whose ages grow for ever. Under LIFO the newest updates still get through."""
-    if not is_fully_loaded(pool):
-        return
-    load = f"the load is {100 * pool.load / pool.capacity:.4g} % of what the pool can serve"
-    if pool.servers == math.inf and not _discarding_keeps_up(pool):
+    if pool.servers == math.inf and is_fully_loaded(pool) and not _discarding_keeps_up(pool):
         raise Overloaded(
-            f"there is no steady age: {load}, so ever more updates share the hardware. Limit the "
-            f"servers, lower the rate, or raise the parallelism above {pool.load:.4g}"
+            f"{_verdict(pool, 'ever more updates share the hardware')}. Limit the servers, lower "
+            f"the rate, or raise the parallelism above {pool.load:.4g}"
         )
-    if pool.has_queue and pool.queue == pool.max_wait == math.inf and pool.order == "fifo":
+    if piles_up(pool) and pool.order == "fifo":
         needed = math.floor(min(pool.load / _FULL, 1e300)) + 1
         more = f"use {needed:,} servers or more" if pool.load < math.inf else "shorten the service"
         if pool.parallelism * _FULL <= pool.load < math.inf:
             more += f" with a parallelism above {pool.load:.4g}"
-        # Discarding frees some servers early, by an amount that has no formula.
-        verdict = "may be" if pool.discard_obsolete and pool.servers > 1 else "is"
         raise Overloaded(
-            f"there {verdict} no steady age: {load}, so an unlimited FIFO queue only grows. "
-            f"Limit the queue or the wait, serve it LIFO, lower the rate, or {more}"
+            f"{_verdict(pool, 'an unlimited FIFO queue only grows')}. Limit the queue or the "
+            f"wait, serve it LIFO, lower the rate, or {more}"
         )
+
+
+def _verdict(pool: Pool, growth: str) -> str:
+    load = _load_text(pool)
+    if _only_just_keeps_up(pool):
+        return f"there is no steady age to return to: {load}, so it never makes up for a delay"
+    # Discarding frees some servers early, by an amount that has no formula.
+    if pool.has_queue and pool.discard_obsolete and pool.servers > 1:
+        return f"there may be no steady age: {load}, and unless discarding saves enough, {growth}"
+    # Where sources take turns, one that sends little still keeps up.
+    takes_turns = pool.has_queue and pool.queue_per_source and len(pool.rates) > 1
+    return f"there is no steady age{' for the fastest source' * takes_turns}: {load}, so {growth}"

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..support import checks
-from ..support.errors import FreshpoolError, InvalidInput
+from ..support.errors import FreshpoolError, InvalidInput, NotSolvable
 from ..support.table import MOST_ROWS, Table
 from .distributions.distribution import Distribution
 from .pool import Pool
@@ -86,7 +86,7 @@ class Result(ABC):
                     self.peak_aoi(index).mean(),
                     self.mean_cycle(index),
                     1 / self.mean_cycle(index),
-                    self.mean_latency(index),
+                    self._known_latency(index),
                 ]
             except FreshpoolError:
                 figures = [None] * 7
@@ -94,6 +94,13 @@ class Result(ABC):
         header = ["source", "mean age", "median", "99 %", "mean peak age", "mean cycle"]
         header += ["useful rate", "mean latency", "share dropped"]
         return Table(self._caption(), header, rows).html(of=len(self.sources))
+
+    def _known_latency(self, source: Source) -> float | None:
+        """None where it is lost in rounding, which should not cost a table its other figures."""
+        try:
+            return self.mean_latency(source)
+        except NotSolvable:
+            return None
 
     def _dropped_share(self, source: Source) -> float | None:
         """Of the source's updates, or None if that is not known."""

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from ..model.overload import is_fully_loaded
+from ..model.overload import piles_up
 from ..model.pool import Pool
 from ..support.files import PathLike
 from ..support.progress import Abandoned, Progress
@@ -46,10 +46,7 @@ class Replicator:
 
     def replicate(self, updates: int) -> None:
         """Add `updates` in rounds, each with one new replication for every batch."""
-        piles_up = self._pool.queue == self._pool.max_wait == math.inf and is_fully_loaded(
-            self._pool
-        )
-        usual = _LONGEST_ROUND_WITH_BACKLOG if piles_up else _LONGEST_ROUND
+        usual = _LONGEST_ROUND_WITH_BACKLOG if piles_up(self._pool) else _LONGEST_ROUND
         longest = int(min(max(usual, 100 * BATCHES * self._mixing), 2**62))
         while updates and not self.stop.is_set():
             size = updates if updates < 2 * longest else longest

@@ -171,7 +171,12 @@ def _doubts(result: Simulation, warm_up_cut_short: bool) -> list[str]:
             f"The like holds for {len(doubts) - _MOST_WARNINGS:,} more sources."
         ]
     if warm_up_cut_short:
-        doubts.append("The warm-up was short beside the service times; simulate more updates.")
+        doubts.append(
+            "The warm-up was too short for the queue to settle, so the ages may be far above their "
+            "intervals; simulate more updates, or a shorter queue."
+            if result.pool.has_queue
+            else "The warm-up was short beside the service times; simulate more updates."
+        )
     if result.replications == 1 and has_slow_offsets(result.pool):
         doubts.append(
             "One run has one set of offsets: its intervals leave out the effect of others."

@@ -12,6 +12,7 @@ from ...scenario.rules import read_policies, read_rules, read_servers
 from ...support.progress import Progress
 from ..flags.groups import flag
 from ..flags.log import LogFlags, ScenarioFile
+from ..flags.idle_rules import warn_of_idle_rules
 from ..flags.output import Output
 from ..flags.pool import Deadlines, Discarding, Policies, Preempt, QueueFlags
 from ..flags.preset import describe_preset
@@ -68,6 +69,7 @@ def replay(
             progress.advance()
     answer = replay_answer(figures, last, deadlines, peak)
     describe_preset(answer, settings.preset)
+    warn_of_idle_rules(answer, last.rules, settings.preset, servers=sizes)
     output.emit(answer, SECONDS)
     if answer.data["meets_target"] is False:
         raise Exit(Status.CHECK_FAILED)

@@ -11,6 +11,7 @@ from ...display.answers.simulated import describe_runs
 from ...support.errors import InvalidInput
 from ...support.files import is_descriptor, replacing
 from ..flags.files import Writes
+from ..flags.idle_rules import warn_of_idle_rules
 from ..flags.output import Output
 from ..flags.pool import Deadlines, PoolFlags, Sources, reported
 from ..flags.preset import describe_preset
@@ -52,6 +53,7 @@ def simulate(
     answer = policies_answer(runs, deadlines, scenario.units)
     describe_runs(answer, runs)
     describe_preset(answer, scenario.preset)
+    warn_of_idle_rules(answer, scenario.pool, scenario.preset)
     output.emit(answer, scenario.units)
     if runs[-1].interrupted:
         raise Exit(Status.INTERRUPTED)

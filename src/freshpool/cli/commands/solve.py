@@ -8,9 +8,11 @@ from ...display.answers.plans import failures
 from ...display.answers.policies import policies_answer
 from ...display.answers.simulated import add_check
 from ...exact.solution import solve as solve_pool
+from ...model.overload import require_steady
 from ...planning.outcomes import for_each_policy, plans_of
 from ...planning.real_law import figure_claims
 from ..flags.approximation import Approximation
+from ..flags.idle_rules import warn_of_idle_rules
 from ..flags.output import Output
 from ..flags.pool import Deadlines, PoolFlags, Sources, reported
 from ..flags.preset import describe_preset
@@ -37,6 +39,7 @@ def solve(
     """Compute the exact distribution of the age."""
     scenario = flags.read(deadline=deadline)
     deadlines = reported(scenario.deadlines, source)
+    require_steady(scenario.pool)  # before any law is fitted
     outcomes = for_each_policy(approximation.of_pools(scenario.pools), solve_pool)
     for outcome in outcomes.values():
         if isinstance(outcome, Exception) and scenario.policies_named:
@@ -54,6 +57,7 @@ def solve(
         answer, list(zip(solutions, runs, strict=False)), deadlines, scenario.units
     )
     describe_preset(answer, scenario.preset)
+    warn_of_idle_rules(answer, scenario.pool, scenario.preset)
     output.emit(answer, scenario.units)
     if runs and runs[-1].interrupted:
         raise Exit(Status.INTERRUPTED)

@@ -19,6 +19,7 @@ from ...support.files import is_descriptor
 from ..flags.approximation import Approximation
 from ..flags.axes import read_axis, varied_flags
 from ..flags.files import Writes
+from ..flags.idle_rules import warn_of_idle_rules
 from ..flags.output import Output
 from ..flags.pool import Deadlines, PoolFlags
 from ..flags.preset import describe_preset
@@ -100,8 +101,9 @@ def sweep(
         print(f"The sweep was interrupted. {advice}", file=sys.stderr)
         raise
     approximation.check_sweep(pool, grid, scenario.deadline, peak)
-    answer = sweep_answer(table, peak, scenario.units)
+    answer = sweep_answer(table, peak, scenario.units, has_queue=pool.queue > 0)
     describe_preset(answer, scenario.preset, varied=asked)
+    warn_of_idle_rules(answer, pool, scenario.preset, **grid)
     output.emit(approximation.declared(answer, scenario.units), scenario.units)
 
 

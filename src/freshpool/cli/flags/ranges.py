@@ -22,10 +22,10 @@ def read_values(field: str, text: str, read: Callable[[str], Any]) -> list[Any]:
             continue
         first, last = read(match[1]), read(match[2])
         whole = isinstance(first, int) and isinstance(last, int)
-        count = int(match[3]) if match[3] else last - first + 1 if whole else 0
-        if not (
-            isinstance(first, int | float) and first <= last < np.inf and 0 < count <= MOST_POINTS
-        ):
+        by_ones = whole or all(end.strip().isdecimal() for end in match.group(1, 2))
+        is_number = isinstance(first, int | float) and isinstance(last, int | float)
+        count = int(match[3]) if match[3] else int(last - first + 1) if by_ones and is_number else 0
+        if not (is_number and first <= last < np.inf and 0 < count <= MOST_POINTS):
             raise InvalidInput(
                 f"{field} cannot range over {checks.shown(part)}: write 1..12 for whole "
                 f"numbers, and 0.5..2:10 or 1..1000:10log for that many points, "

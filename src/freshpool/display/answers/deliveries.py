@@ -3,25 +3,19 @@
 import math
 from collections.abc import Mapping, Sequence
 
-from ...exact.solution import Solution
 from ...model.pool import Pool
 from ...model.result import Result
 from ...model.units import Units, number
 from .ages import Figures, percent
 
 KEYS = ("delivery_rate", "mean_latency", "dropped_share")
-# An exact latency is a difference of two means, and has no digits left when it is this small.
-_LEAST_SHARE_OF_CYCLE = 1e-9
 
 
 def delivery_figures(result: Result, source: str) -> Figures:
     """The rate and the latency are those of the useful updates."""
     rate = latency = None
     if result.has_age(source):
-        cycle, latency = result.mean_cycle(source), result.mean_latency(source)
-        rate = 1 / cycle
-        if isinstance(result, Solution) and not latency > _LEAST_SHARE_OF_CYCLE * cycle:
-            latency = None
+        rate, latency = 1 / result.mean_cycle(source), result._known_latency(source)
     return dict(zip(KEYS, (rate, latency, result._dropped_share(source)), strict=True))
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
+from ...model.overload import backlog_warning
 from ...model.pool import Pool
 from ...model.result import Fates, PoolResult
 from ...model.units import Units
@@ -47,6 +48,7 @@ def policies_answer(
             lambda labels, source: deliveries.delivery_columns(figures[source][labels["policy"]]),
         ),
         notes=notes,
+        warnings=list(filter(None, [backlog_warning(pool)])),
     )
 
 

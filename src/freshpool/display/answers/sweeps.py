@@ -9,6 +9,7 @@ from ...support import checks
 from ...support.table import MOST_ROWS, Table
 from ..answer import Answer
 from ..chart import Chart, Line, with_unit
+from .ages import span
 
 if TYPE_CHECKING:
     import polars as pl
@@ -42,6 +43,10 @@ def sweep_chart(
         else [str(value) for value in table[x].unique(maintain_order=True)]
     )
     others = [axis for axis in axes if axis != x and table[axis].n_unique() > 1]
+    x_size, x_unit = 1.0, "Hz" if units.seconds and "rate" in x else ""
+    finite = [] if names else [value for value in table[x] if 0 < value < np.inf]
+    if x == "max_wait":
+        x_size, x_unit = units.time_scale(max(finite, default=1))
     lines = []
     for part in table.partition_by(others) if others else [table]:
         part = part if names else part.sort(x)
@@ -50,29 +55,40 @@ def sweep_chart(
             for axis in others
         )
         places = [names.index(str(value)) for value in part[x]] if names else part[x].to_numpy()
-        lines.append(Line(label, places, part[y].to_numpy() / size, part.height <= 40))
-    finite = [] if names else [value for value in table[x] if 0 < value < np.inf]
+        if part[y].count() or not table[y].count():  # A source with no deadline has no violation.
+            xs, ys = np.divide(places, x_size), part[y].to_numpy() / size
+            lines.append(Line(label, xs, ys, part.height <= 40))
     return Chart(
-        "", with_unit(x, "Hz" if units.seconds and "rate" in x else ""), with_unit(y, unit), lines,
+        "", with_unit(x, x_unit), with_unit(y, unit), lines,
         log_x=bool(finite) and max(finite) > 50 * min(finite) and x not in ("servers", "queue"),
         log_y=is_chance, whole_x=x in ("servers", "queue"), x_names=names,
     )  # fmt: skip
 
 
-def sweep_answer(table: "pl.DataFrame", peak: bool, units: Units) -> Answer:
-    axes, measure = _axes(table), "peak_aoi" if peak else "aoi"
-    writers: dict[str, Any] = {f"{measure}_mean": units.time, f"{measure}_p99": units.time}
+def _brief(table: "pl.DataFrame", measure: str, units: Units, has_queue: bool) -> Table:
+    """The first rows and the main columns. An estimate is followed by its interval."""
+    axes = _axes(table)
+    writers: dict[str, Any] = {axis: units.time if axis == "max_wait" else _text for axis in axes}
+    writers |= {f"{measure}_mean": units.time, f"{measure}_p99": units.time}
     if "deadline" in table.columns:
         writers[f"{measure}_violation"] = number
-    if {"queue", "drop", "order", "max_wait"} & set(axes):
+    if has_queue or "queue" in axes:
         writers |= {"mean_latency": units.time, "delivery_rate": number, "dropped_share": number}
-    rows = [
-        [
-            *(_text(row[axis]) for axis in axes),
-            *(write(row[name]) for name, write in writers.items()),
-        ]
-        for row in table.head(MOST_ROWS).iter_rows(named=True)
-    ]
+    head, columns = table.head(MOST_ROWS), []
+    for name, write in writers.items():
+        columns.append([name, *map(write, head[name])])
+        if f"{name}_low" in table.columns:
+            ends = head.select(f"{name}_low", f"{name}_high").rows()
+            spans = [write(None) if None in each else span(each, write) for each in ends]
+            columns.append(["95 % interval", *spans])
+    header, *rows = map(list, zip(*columns, strict=True))
+    return Table("", header, rows)
+
+
+def sweep_answer(
+    table: "pl.DataFrame", peak: bool, units: Units, has_queue: bool = False
+) -> Answer:
+    measure = "peak_aoi" if peak else "aoi"
     failed = table["error"].drop_nulls()
     doubts = table["warning"].drop_nulls() if "warning" in table.columns else failed.clear()
     reasons = [*failed.unique(maintain_order=True), *doubts.unique(maintain_order=True)]
@@ -80,7 +96,7 @@ def sweep_answer(table: "pl.DataFrame", peak: bool, units: Units) -> Answer:
     return Answer(
         headline=f"The sweep has {counted(table.height, 'row')}"
         + (f", of which {len(failed):,} failed." if len(failed) else "."),
-        tables=[Table("", [*axes, *writers], rows)],
+        tables=[_brief(table, measure, units, has_queue)],
         data={"results": table.to_dicts()},
         charts=lambda: [sweep_chart(table, units, y=drawn)],
         records=lambda: table.iter_rows(named=True),

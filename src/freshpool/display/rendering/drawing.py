@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 _MOST_IN_LEGEND = 14
+_SHORT_LABEL = 30  # characters
 
 
 def draw(chart: Chart, ax: "Axes | None" = None) -> "Axes":
@@ -65,12 +66,14 @@ def draw(chart: Chart, ax: "Axes | None" = None) -> "Axes":
 
 
 def _draw_rules(chart: Chart, ax: "Axes") -> None:
+    # A legend of one long line lies across the foot of the chart.
+    foot = 0.11 if len(chart.lines) == 1 and len(chart.lines[0].label) > _SHORT_LABEL else 0.02
     for rule in chart.rules:
         label = printable(rule.label)
         if rule.x is not None:
             ax.axvline(rule.x, color="#777777", linewidth=0.9, gid="rule")
             place, axes, turn = (
-                (rule.x, 0.7 if rule.label_high else 0.02),
+                (rule.x, 0.7 if rule.label_high else foot),
                 ax.get_xaxis_transform(),
                 90,
             )

@@ -90,6 +90,7 @@ class _SteppedPeakAge(PeriodicAge):
 
 class ArrivalChain(Family):
     scopes = (PAPER.but(arrivals="periodic", sources="one", policy=("NP", "PR")),)
+    rounding_of_fates = 1e-12
 
     def __init__(self, pool: Pool) -> None:
         super().__init__(pool)

@@ -40,6 +40,7 @@ class SharedQueue(Family):
         _QUEUED.but(order=False, discard_obsolete=True),
         PAPER.but(policy="NP", parallelism=True),
     )
+    rounding_of_fates = 1e-13
 
     @classmethod
     def suits(cls, pool: Pool) -> bool:

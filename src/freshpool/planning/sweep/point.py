@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...exact.solution import solve
+from ...exact.solution import UNRESOLVED_LATENCY, solve
 from ...model import by_source
 from ...model.laws import Exponential, SciPyLaw
 from ...model.pool import Pool
@@ -22,8 +22,6 @@ Row = dict[str, Any]
 AXES = (*(field.name for field in dataclasses.fields(Pool)), "total_rate")
 # These may be varied for one source alone, as "arrival_rate.NAME".
 FOR_ONE_SOURCE = ("arrival_rate", "service_rate", "service")
-# As a share of the cycle. The latency is a difference, and below this mostly rounding.
-_LEAST_LATENCY = 1e-9
 _MEASURES = ("aoi", "peak_aoi")
 
 
@@ -127,7 +125,7 @@ def _row(result: PoolResult, source: str, deadline: float | None) -> Row:
                 figures["violation_low"], figures["violation_high"] = law.sf_interval(deadline)
             row |= {f"{measure}_{name}": float(value) for name, value in figures.items()}
         row["mean_cycle"] = result.mean_cycle(source)
-        row["mean_latency"] = result.mean_latency(source)
+        row["mean_latency"] = result._known_latency(source)
         with contextlib.suppress(NotSolvable):  # Some pools have exact ages but not exact fates.
             row |= result.fates(source)._asdict()
     except FreshpoolError as error:
@@ -139,11 +137,12 @@ def completed(row: Row) -> Row:
     """`row` with the figures that follow from its others, which an older resume file lacks."""
     if (cycle := row.get("mean_cycle")) is None:
         return row
-    figures = {"mean_latency": row["peak_aoi_mean"] - cycle, "delivery_rate": 1 / cycle}
+    peak = row["peak_aoi_mean"]
+    latency = peak - cycle if peak - cycle > UNRESOLVED_LATENCY * peak else None
+    figures = {"mean_latency": latency, "delivery_rate": 1 / cycle}
     if "blocked" in row:
         figures["dropped_share"] = row["blocked"] + row["preempted"]
-    row = figures | row
-    return row if row["mean_latency"] > _LEAST_LATENCY * cycle else row | {"mean_latency": None}
+    return figures | row
 
 
 def label(value: Any) -> Any:
