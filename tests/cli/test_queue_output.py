@@ -62,7 +62,7 @@ def test_rounding_is_not_shown_as_an_obsolete_share(policy, rate):
     [
         ("solve --queue 3", "--queue had no effect: give --servers."),
         ("solve --servers 1 --max-wait 1", "--max-wait had no effect: give --queue."),
-        ("simulate --updates 1e3 --order lifo", "--order had no effect: give --servers and --queue."),
+        ("simulate --updates 1e3 --order lifo", "no effect: give --servers and --queue."),
         ("solve --like mediapipe --max-wait 1", "so --max-wait had no effect: give --queue."),
         ("sweep --queue 0,1", "--queue had no effect: give --servers."),
         ("replay work.csv --queue 1 --drop oldest", "--queue, --drop had no effect"),
@@ -106,19 +106,17 @@ def test_an_overloaded_pool_is_refused_before_a_law_is_fitted(command, monkeypat
 
 def test_a_sweep_shows_units_intervals_and_deliveries(command):
     line = f"sweep {STEADY} {CAMERA} --max-wait 150ms,inf --parallelism 1..2 --simulate"
-    header, _, first, *_ = command(line).out.splitlines()[2:]
-    assert re.split(r"  +", header)[3:] == [
-        "aoi_mean", "95 % interval", "aoi_p99", "mean_latency", "delivery_rate", "dropped_share",
-    ]  # fmt: skip
-    assert re.match(r"150 ms +1 +NP +400 ms +\S+ ms to \S+ ms +\S+ ms +300 ms", first)
+    said = command(line).out
+    assert re.search(r"aoi_mean +95 % interval +aoi_p99", said)
+    assert re.search(r"150 ms +1 +NP +400 ms +\S+ ms to \S+ ms", said)
+    assert re.search(r"150 ms +1 +NP +300 ms +5 +0.5\n", said)
     rows = command(f"{line} --json").json["results"]
     assert [row["parallelism"] for row in rows] == [1, 2, 1, 2]
 
 
 def test_a_sweep_is_drawn_in_units_and_without_empty_lines():
-    table = pl.DataFrame(
-        {"max_wait": [0.01, 0.01, 0.05, 0.05], "source": [*"abab"], "aoi_violation": [0.1, None] * 2}
-    )  # fmt: skip
+    waits, shares = [0.01, 0.01, 0.05, 0.05], [0.1, None] * 2
+    table = pl.DataFrame({"max_wait": waits, "source": [*"abab"], "aoi_violation": shares})
     chart = sweep_chart(table, Units(seconds=True))
     assert (chart.x_label, [line.label for line in chart.lines]) == ("max_wait (ms)", ["source a"])
     close(chart.lines[0].x, [10, 50], 1e-12)

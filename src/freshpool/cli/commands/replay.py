@@ -11,8 +11,8 @@ from ...model.units import Quantities
 from ...scenario.rules import read_policies, read_rules, read_servers
 from ...support.progress import Progress
 from ..flags.groups import flag
-from ..flags.log import LogFlags, ScenarioFile
 from ..flags.idle_rules import warn_of_idle_rules
+from ..flags.log import LogFlags, ScenarioFile
 from ..flags.output import Output
 from ..flags.pool import Deadlines, Discarding, Policies, Preempt, QueueFlags
 from ..flags.preset import describe_preset

@@ -1,7 +1,7 @@
 """A warning for rules of the queue that were given, where nothing can wait."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from ...display.answer import Answer

@@ -14,6 +14,8 @@ from .ages import span
 if TYPE_CHECKING:
     import polars as pl
 
+Writers = dict[str, Any]  # By column, what turns a value into text.
+
 
 def _axes(table: "pl.DataFrame") -> list[str]:
     """The grid's columns, and the source if there are several."""
@@ -65,15 +67,21 @@ def sweep_chart(
     )  # fmt: skip
 
 
-def _brief(table: "pl.DataFrame", measure: str, units: Units, has_queue: bool) -> Table:
-    """The first rows and the main columns. An estimate is followed by its interval."""
-    axes = _axes(table)
-    writers: dict[str, Any] = {axis: units.time if axis == "max_wait" else _text for axis in axes}
-    writers |= {f"{measure}_mean": units.time, f"{measure}_p99": units.time}
+def _brief(table: "pl.DataFrame", measure: str, units: Units, has_queue: bool) -> list[Table]:
+    """The main columns. Intervals leave no room for the deliveries, which then stand apart."""
+    axes = {axis: units.time if axis == "max_wait" else _text for axis in _axes(table)}
+    ages: Writers = {f"{measure}_mean": units.time, f"{measure}_p99": units.time}
     if "deadline" in table.columns:
-        writers[f"{measure}_violation"] = number
+        ages[f"{measure}_violation"] = number
+    deliveries: Writers = {}
     if has_queue or "queue" in axes:
-        writers |= {"mean_latency": units.time, "delivery_rate": number, "dropped_share": number}
+        deliveries = {"mean_latency": units.time, "delivery_rate": number, "dropped_share": number}
+    parts = [ages, deliveries] if f"{measure}_mean_low" in table.columns else [ages | deliveries]
+    return [_first_rows(table, axes | part) for part in parts if part]
+
+
+def _first_rows(table: "pl.DataFrame", writers: Writers) -> Table:
+    """An estimate is followed by its interval."""
     head, columns = table.head(MOST_ROWS), []
     for name, write in writers.items():
         columns.append([name, *map(write, head[name])])
@@ -96,7 +104,7 @@ def sweep_answer(
     return Answer(
         headline=f"The sweep has {counted(table.height, 'row')}"
         + (f", of which {len(failed):,} failed." if len(failed) else "."),
-        tables=[_brief(table, measure, units, has_queue)],
+        tables=_brief(table, measure, units, has_queue),
         data={"results": table.to_dicts()},
         charts=lambda: [sweep_chart(table, units, y=drawn)],
         records=lambda: table.iter_rows(named=True),
