@@ -93,7 +93,9 @@ def test_the_command(command):
         (2, 10),
     ]
     close(rows[1]["aoi_mean"], 0.06, 1e-12)
-    assert command("sweep --rate 1 --vary rate=1..2").status == 2
+    rows = command("sweep --policy PS --vary rate=1..3 --json").json["results"]
+    assert [row["total_rate"] for row in rows] == [1, 2, 3]
+    assert command("sweep --rate 1 --vary rate=0.5..2").status == 2
 
 
 def test_on_a_dask_cluster_that_loses_a_worker(command):

@@ -152,3 +152,10 @@ def test_a_light_tail_that_scipy_cannot_sum(law):
     run = fp.simulate(fp.Pool(servers=1, arrival_rate=1, service=law), 20_000, 1)
     assert run.aoi().mean_interval()[1] < 1.05 * run.aoi().mean()
     assert run.warnings == []
+
+
+@quietly
+def test_a_queue_that_had_no_time_to_fill_is_named_as_the_doubt(monkeypatch):
+    monkeypatch.setattr("freshpool.simulation.replicator._WARM_UP_ALLOWANCE", 1000)
+    run = fp.simulate(fp.Pool(servers=1, arrival_rate=2, queue=10**9), 3200, rng=1)
+    assert any("too short for the queue to settle" in each for each in run.warnings)

@@ -55,9 +55,10 @@ class Simulation(PoolResult):
     def _why_no_age(self, index: int) -> str:
         counts = self._tally.fates[:, index].sum(axis=0)
         how = "never delivered" if counts[USEFUL] == 0 else "delivered too rarely to have a cycle"
+        rules = "queue's rules" if self.pool.has_queue else "policy"
         return (
             f"source {self.sources[index]!r} was {how} in {counts.sum():,} updates, so it has no "
-            "age; add servers, change the policy, or simulate more updates"
+            f"age; add servers, change the {rules}, or simulate more updates"
         )
 
     def aoi(self, source: Source = None) -> SimulatedDistribution:
