@@ -83,12 +83,3 @@ def doubts_of_pooling(seen: dict[str, Seen]) -> Iterator[str]:
     remedy = "Fit one source at a time, or use replay."
     if len({each.kind for each in seen.values()}) > 1:
         yield f"The sources differ in how they send, but a pool has one law of gaps. {remedy}"
-    ordered = sorted(seen, key=lambda name: seen[name].durations.mean())
-    quick, slow = seen[ordered[0]].durations, seen[ordered[-1]].durations
-    noise = math.sqrt(quick.var() / len(quick) + slow.var() / len(slow))
-    if slow.mean() - quick.mean() > max(0.1 * quick.mean(), 5 * noise):
-        yield (
-            f"The sources differ in their durations, from a mean of {quick.mean():.3g} s for "
-            f"{ordered[0]!r} to {slow.mean():.3g} s for {ordered[-1]!r}, but a pool has one "
-            f"service law. {remedy}"
-        )

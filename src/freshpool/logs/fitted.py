@@ -46,6 +46,9 @@ class FittedPool(Pool):
     Attributes:
         diagnostics: A `SourceFit` for each source, by name.
         most_in_service: The most updates seen in service at once.
+        service_times: Where they come from: the logged `"durations"`, the `"started"` column,
+            `"recovered"` from the deliveries, or the law that was `"given"`.
+        undetermined: The fields that the log leaves open. The notes say what it does show.
         warnings: Reasons not to trust the model. Empty if none was found.
         notes: What was assumed.
         measurement: The log's own ages.
@@ -53,6 +56,8 @@ class FittedPool(Pool):
 
     diagnostics: dict[str, SourceFit]
     most_in_service: int
+    service_times: str = "durations"
+    undetermined: tuple[str, ...] = ()
     warnings: list[str]
     notes: list[str]
     measurement: Measurement

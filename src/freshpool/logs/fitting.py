@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ..model.laws import Empirical, Law
 from ..model.pool import Pool
 from ..model.result import Source, source_index
-from ..support.checks import Floats
 from ..support.errors import InvalidInput
 from ..support.progress import Progress
 from . import diagnosis
@@ -19,41 +19,62 @@ from .fitted import FittedPool, SourceFit
 from .log import Log
 from .measurement import Measurement, measure
 from .prediction import Prediction
+from .reading import as_log
+from .system.finding import System, find_system, of_arrivals
+from .system.periods import on_one_clock
+from .system.services import given_laws, laws_of
 
 
 def fit(
-    log: Any, source: Source = None, *, servers: float | None = None, policy: str | None = None
+    log: Any,
+    source: Source = None,
+    *,
+    servers: float | None = None,
+    policy: str | None = None,
+    service: Any = None,
 ) -> FittedPool:
     """The `Pool` that a log most resembles, with diagnostics.
 
     Args:
         log: A `Log`, or anything that `read_log` takes.
-        source: Fit only this source. A pool has one service law, so sources that differ in theirs
-            are best fitted apart.
-        servers: The pool's size, if known. By default it is unlimited, unless the undelivered
-            updates are just those that found the most servers busy.
+        source: Make a pool of only this source, leaving the others' traffic out of it.
+        servers: The pool's size, if known. By default it is found from the waits or the losses,
+            and is unlimited if they show none. `math.inf` takes durations as service times.
         policy: The pool's policy, if known. By default NP, or PS for periodic sources.
+        service: As in `Pool`, in seconds. Only the log's arrivals are then used, and it need
+            have nothing else.
     """
-    measured = measure(log)
-    log, warnings, notes = measured.log, list(measured.log.warnings), []
+    log = as_log(log, ends_optional=service is not None)
+    measured = measure(log) if service is None else Measurement(log)
+    # The pool checks these, and under a policy that preempts nothing waits.
+    preempts = Pool(arrival_rate=1, policy=policy or "NP").preempts
+    size = None if servers is None else Pool(arrival_rate=1, servers=servers).servers
+    if service is None:
+        system = find_system(log, math.inf if preempts and size else size, may_wait=not preempts)
+    else:
+        system = of_arrivals(log)
+    warnings, notes = [*log.warnings, *system.warnings], [system.basis_note, *system.notes]
     only = None if source is None else log.sources[source_index(log.sources, source)]
-    seen = dict(_sources_seen(log, only, warnings))
+    seen = dict(_sources_seen(system, only, warnings))
     if not seen:
         raise InvalidInput(
             "a fit needs a source with two different times of generation and a delivery"
         )
-    most, blocks = _occupancy(log)
-    if servers is None and blocks and len(seen) == len(log.sources):
-        servers = most
+    rules, blocks = system.rules | ({"servers": size} if size else {}), system.explains_losses
+    notes += system.undetermined.values()
+    if only is not None and len(log.sources) > 1:
         notes.append(
-            f"The undelivered updates found {most} in service, so that is taken as the pool's size."
+            f"The pool has only source {only!r}: the others' traffic is left out, and replay "
+            "keeps it."
         )
     is_periodic = all(each.kind == "periodic" for each in seen.values())
-    policy = policy or ("PS" if is_periodic and not blocks else "NP")
-    pool = _pool_of(seen, math.inf if servers is None else servers, policy)
-    if sum(len(each.durations) for each in seen.values()) > diagnosis.MOST_SAMPLES and not all(
-        law.exponential_rate for law in pool.distinct_laws
-    ):
+    may_preempt = is_periodic and "servers" not in system.rules
+    rules["policy"] = policy or ("PS" if may_preempt else "NP")
+    if service is not None:
+        laws = dict(zip(log.sources, given_laws(log.sources, service), strict=True))
+        rules["service"] = {name: laws[name] for name in seen}
+    pool = _with_offsets(_pool_of(seen, **rules), system.log)
+    if any(_is_summary(law) for law in pool.distinct_laws) and service is None:
         notes.append(
             f"Over {diagnosis.MOST_SAMPLES:,} samples are summarised by the means of that many "
             f"slices."
@@ -62,6 +83,8 @@ def fit(
     diagnostics = dict(_source_fits(pool, seen, measured))
     for name, found in diagnostics.items():
         whose = f"Source {name!r}" if len(log.sources) > 1 else "The source"
+        if service is not None:
+            continue
         doubts = [
             *doubts_of_source(*seen[name]),
             *doubts_of_prediction(found, measured, name, blocks),
@@ -73,7 +96,9 @@ def fit(
     fitted = FittedPool(**{field.name: getattr(pool, field.name) for field in fields(pool)})
     vars(fitted).update(
         diagnostics=diagnostics,
-        most_in_service=most,
+        most_in_service=system.most_in_service,
+        service_times=system.basis,
+        undetermined=tuple(system.undetermined),
         warnings=warnings,
         notes=notes,
         measurement=measured,
@@ -81,36 +106,23 @@ def fit(
     return fitted
 
 
-def _sources_seen(log: Log, only: str | None, warnings: list[str]) -> Iterator[tuple[str, Seen]]:
-    delivered, seconds = log._delivered, log._clock.seconds
+def _sources_seen(
+    system: System, only: str | None, warnings: list[str]
+) -> Iterator[tuple[str, Seen]]:
+    log, seconds = system.log, system.log._clock.seconds
+    # A row that fails a filter tells of no delay, but it did keep a server from the others.
+    counts = np.isfinite(system.work if "servers" in system.rules else log._delivered + system.work)
     for name, rows in zip(log.sources, log._rows_by_source(), strict=True):
         if only not in (None, name):
             continue
-        gaps, durations = (
-            seconds(log._gaps(rows)),
-            seconds(delivered[rows] - log._generated[rows]),
-        )
-        durations = durations[~np.isnan(durations)]
-        if gaps.any() and durations.size:
+        gaps, durations = seconds(log._gaps(rows)), seconds(system.work[rows[counts[rows]]])
+        if gaps.any() and (durations.size or system.basis == "given"):
             yield name, Seen(gaps, durations, diagnosis.arrival_kind(gaps))
         else:
             warnings.append(f"Source {name!r} has too few updates to fit, and was left out.")
 
 
-def _occupancy(log: Log) -> tuple[int, bool]:
-    """The most in service at once, and whether that is when updates were turned away."""
-    has_ended = ~np.isnan(log._finished)
-    starts, ends = np.sort(log._generated[has_ended]), np.sort(log._finished[has_ended])
-
-    def busy(times: Floats) -> Floats:
-        return np.searchsorted(starts, times, "right") - np.searchsorted(ends, times, "right") + 0.0
-
-    most, lost = max(int(busy(starts).max()), 1), log._generated[~has_ended]
-    lost = lost[~np.isnan(lost)]
-    return most, len(lost) >= 5 and bool((busy(lost) == most).mean() >= 0.97)
-
-
-def _pool_of(seen: dict[str, Seen], servers: float, policy: str) -> Pool:
+def _pool_of(seen: dict[str, Seen], service: Any = None, **rules: Any) -> Pool:
     kinds = {each.kind for each in seen.values()}
     arrivals: Any = kinds.pop()
     if kinds or arrivals == "neither":
@@ -118,21 +130,40 @@ def _pool_of(seen: dict[str, Seen], servers: float, policy: str) -> Pool:
             np.concatenate([each.gaps * each.rate for each in seen.values()])
         )
     return Pool(
-        servers=servers,
         arrival_rate={name: each.rate for name, each in seen.items()},
-        service=diagnosis.law_of(np.concatenate([each.durations for each in seen.values()])),
-        policy=policy,
+        service=service or laws_of({name: each.durations for name, each in seen.items()}),
         arrivals=arrivals,
+        **rules,
     )
+
+
+def _with_offsets(pool: Pool, log: Log) -> Pool:
+    """Sources that send at one instant are put in the log's order, which decides who is first."""
+    if pool.arrival_kind != "periodic":
+        return pool
+    rows = dict(zip(log.sources, log._rows_by_source(), strict=True))
+    sendings = [log._clock.seconds(log._generated[rows[name]]) for name in pool.sources]
+    if (found := on_one_clock(sendings, pool.rates)) is None:
+        return pool
+    rates, offsets = (dict(zip(pool.sources, each, strict=True)) for each in found)
+    if len(set(offsets.values())) < len(offsets):
+        rates = {name: rates[name] for name in sorted(rates, key=lambda name: rows[name][0])}
+    return pool.replace(arrival_rate=rates, offsets=offsets)
+
+
+def _is_summary(law: Law) -> bool:
+    return isinstance(law, Empirical) and len(law.samples) == diagnosis.MOST_SAMPLES
 
 
 def _source_fits(
     pool: Pool, seen: dict[str, Seen], measured: Measurement
 ) -> Iterator[tuple[str, SourceFit]]:
-    shared = None if pool.servers == math.inf else Prediction(pool)
+    shared = None if pool.capacity == math.inf else Prediction(pool)
     with Progress("Predicting", len(seen)) as progress:
+        laws = dict(zip(pool.sources, pool.service_laws, strict=True))
         for name, own in seen.items():
-            model = pool if shared else _pool_of({name: own}, math.inf, pool.policy)
+            given = None if own.durations.size else laws[name]
+            model = pool if shared else _pool_of({name: own}, given, policy=pool.policy)
             prediction = shared or Prediction(model)
             actual = measured.aoi(name) if measured.has_age(name) else None
             yield (

@@ -25,5 +25,7 @@ class Options:
     drop_invalid: bool = False
     only: Where = None
     split_at: Any = None
+    ends_optional: bool = field(default=False, kw_only=True)
+    """Whether a log of arrivals only will do."""
     units: Mapping[str, str] = field(default_factory=dict, kw_only=True)
     """By column, where a known format fixes them."""

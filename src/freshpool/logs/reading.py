@@ -71,5 +71,11 @@ def read_log(
     return log_of(open_sheet(data, options), options)
 
 
-def as_log(log: Any) -> Log:
-    return log if isinstance(log, Log) else read_log(log)
+def as_log(log: Any, ends_optional: bool = False) -> Log:
+    if isinstance(log, Log) or not ends_optional:
+        return log if isinstance(log, Log) else read_log(log)
+    from .reader.assembly import log_of
+    from .reader.opening import open_sheet
+
+    options = Options({}, ends_optional=True)
+    return log_of(open_sheet(log, options), options)

@@ -1,4 +1,4 @@
-"""A log's own arrivals and durations, run through another pool."""
+"""A log's own arrivals and service times, run through another pool."""
 
 import dataclasses
 import math
@@ -23,6 +23,8 @@ from .observed import ObservedAge, peaks_with
 from .reading import as_log
 from .runs import arrival_times, spliced
 from .sawtooth import Staircase
+from .system.finding import System, find_system, of_arrivals
+from .system.services import given_laws
 
 RULES = (
     "servers", "policy", "preempt", "discard_obsolete", "queue", "drop", "order",
@@ -41,6 +43,7 @@ class Replay(Measurement):
         servers: The pool's size; likewise `policy`, `preempt` and `discard_obsolete`.
         rules: A `Pool` with those and the other rules. Its rates and service law mean nothing.
         drawn: How many rows had no duration, and drew one from their source's.
+        service_times: Where they come from, as in `FittedPool`.
         seed: The seed of those draws, and of PR's choices.
         overload: A warning that work piled up for as long as the log went on, or None.
         warnings: Where the replay had to depart from the log, and which sources the pool starved.
@@ -54,6 +57,7 @@ class Replay(Measurement):
         self.rules, self.servers, self.policy = rules, rules.servers, rules.policy
         self.preempt, self.discard_obsolete = rules.preempt, rules.discard_obsolete
         self.drawn, self.seed = traffic.drawn, traffic.seed
+        self.service_times = traffic.system.basis
         self._departures, self._soonest = list(traffic.warnings), traffic.soonest
         ranks = np.array([rules.sources.index(name) for name in traffic.log.sources], np.uint32)
         log, count = traffic.in_order_of(ranks), len(ranks)
@@ -168,37 +172,37 @@ def _overload(log: Log, rules: Pool) -> str | None:
 
 
 class Traffic:
-    """A log in order of arrival, with a duration for every row: the same for every pool tried."""
+    """A log in order of arrival, with a service time for each row: the same for every pool tried.
 
-    def __init__(self, log: Log, rng: Any) -> None:
-        self.seed, self.warnings = seed_from(rng), []
-        generator, finished = np.random.default_rng(self.seed), log._finished.copy()
-        durations = finished - log._generated
-        known = durations[~np.isnan(durations)]
-        if not known.size:
-            raise InvalidInput("no row of the log has a duration, so there is none to replay")
-        groups = list(log._rows_by_source())
-        for name, rows in zip(log.sources, groups, strict=True):
-            lacks = np.isnan(durations[rows])
-            own: Floats = durations[rows[~lacks]]
-            if lacks.any():
-                draws = generator.choice(
-                    own if own.size else np.sort(known), np.count_nonzero(lacks)
-                )
-                finished[rows[lacks]] = log._generated[rows[lacks]] + draws
-            if lacks.any() and not own.size:
-                self.warnings.append(
-                    f"Source {name!r} has no durations, and drew from the others'."
-                )
+    `system` is what `find_system` made of the log. With `service`, as in `Pool`, all service times
+    are drawn from that instead.
+    """
+
+    def __init__(
+        self, log: Log, rng: Any, system: System | None = None, service: Any = None
+    ) -> None:
+        self.system = system or (find_system(log) if service is None else of_arrivals(log))
+        self.seed, self.warnings = seed_from(rng), list(self.system.warnings)
+        generator, log = np.random.default_rng(self.seed), self.system.log
+        groups, work = list(log._rows_by_source()), self.system.work.copy()
+        lacks = np.isnan(work)
+        if service is None:
+            self._draw_from_the_log(work, groups, generator)
+        else:
+            for law, rows in zip(given_laws(log.sources, service), groups, strict=True):
+                work[rows] = law._draw(len(rows), generator) / float(log._clock.tick)
+        finished = log._generated + work
+        if self.system.is_as_logged:  # The log's own times, so that ties stay exact.
+            finished[~lacks] = log._finished[~lacks]
         order = np.concatenate(groups)
         order = order[np.argsort(log._generated[order], kind="stable")]
         if len(order) < len(log):
             self.warnings.append(f"{len(log) - len(order):,} rows have no time, and were left out.")
-        self.drawn, self.picks = int(np.isnan(durations[order]).sum()), generator.random(len(order))
-        self.log = dataclasses.replace(log, _finished=finished)._taking(order)
+        self.drawn, self.picks = int(lacks[order].sum()), generator.random(len(order))
+        self.log = dataclasses.replace(log, _finished=finished, _started=None)._taking(order)
         measure(self.log)  # Refuses traffic that has no age even with unlimited servers.
         self.soonest = np.array([finished[rows].min(initial=np.inf) for rows in groups])
-        if self.drawn and any(
+        if (self.drawn and not self.system.explains_losses) and any(
             silence.is_long and silence.lost
             for sending in Measurement(log)._sendings
             for silence in sending.silences
@@ -208,12 +212,48 @@ class Traffic:
                 "with drawn durations, as if only its pool was at fault."
             )
 
+    def _draw_from_the_log(
+        self, work: Floats, groups: Sequence[Integers], generator: np.random.Generator
+    ) -> None:
+        """Fills the gaps in `work`, each from its own source's."""
+        known = np.sort(work[~np.isnan(work)])
+        if not known.size:
+            raise InvalidInput(
+                "no row of the log has a duration: give a law for them with --service or "
+                "--service-time"
+            )
+        for name, rows in zip(self.system.log.sources, groups, strict=True):
+            lacks = np.isnan(work[rows])
+            own: Floats = work[rows[~lacks]]
+            if lacks.any():
+                work[rows[lacks]] = generator.choice(own if own.size else known, lacks.sum())
+            if lacks.any() and not own.size:
+                self.warnings.append(
+                    f"Source {name!r} has no durations, and drew from the others'."
+                )
+
+    def completed(self, rules: dict[str, Any]) -> dict[str, Any]:
+        """`rules`, on the log's own hardware; and on its own servers, if they ask for a queue."""
+        kept = ("parallelism", "servers") if rules.get("queue") else ("parallelism",)
+        found = {name: self.system.rules[name] for name in kept if name in self.system.rules}
+        return found | {name: value for name, value in rules.items() if value is not None}
+
     def in_order_of(self, ranks: Integers) -> Log:
         """The log, with the arrivals at one instant in the order of their sources' `ranks`."""
         log = self.log
         if (ranks[:-1] < ranks[1:]).all():
             return log
         return log._taking(np.lexsort((ranks[log._source], log._generated)))
+
+
+def traffic_of(log: Log, rng: Any, service: Any, log_servers: float | None) -> Traffic:
+    if log_servers is None:
+        return Traffic(log, rng, service=service)
+    if service is not None:
+        raise InvalidInput("a given service leaves no use for the log's servers: give only one")
+    if not (checks.is_number(log_servers) and log_servers == math.inf):
+        log_servers = checks.whole("log_servers", log_servers)
+    return Traffic(log, rng, find_system(log, log_servers))
 
 
 def rules_for(sources: Sequence[str], pool: Pool | None, **changes: Any) -> Pool:
@@ -245,14 +285,16 @@ def replay(
     max_wait: float | None = None,
     parallelism: float | None = None,
     rng: Any = None,
+    service: Any = None,
+    log_servers: float | None = None,
 ) -> Replay:
-    """What the log's own arrivals and durations would have given on another pool.
+    """What the log's own arrivals and service times would have given on another pool.
 
     Args:
         log: A `Log`, or anything that `read_log` takes.
         pool: Gives the fields below, and the order of the sources. Its rates, service laws and
             offsets are not used. Without it, sources rank in the order of `log.sources`.
-        servers: As in `Pool`; unlimited by default.
+        servers: As in `Pool`. Unlimited by default; with a `queue`, those found in the log.
         policy: As in `Pool`.
         preempt: As in `Pool`.
         discard_obsolete: As in `Pool`.
@@ -261,10 +303,16 @@ def replay(
         order: As in `Pool`.
         queue_per_source: As in `Pool`.
         max_wait: As in `Pool`, in seconds.
-        parallelism: As in `Pool`.
+        parallelism: As in `Pool`; by default, that found in the log.
         rng: A seed or a NumPy generator, for PR and for rows with no duration.
+        service: As in `Pool`, in seconds. Only the log's arrivals are then used, and it need
+            have nothing else.
+        log_servers: The number of servers behind the log, if known, by which waiting is told
+            from service. `math.inf` takes its durations as service times.
     """
-    log = as_log(log)
+    log = as_log(log, ends_optional=service is not None)
     values = servers, policy, preempt, discard_obsolete, queue, drop, order, queue_per_source
     given = dict(zip(RULES, (*values, max_wait, parallelism), strict=True))
-    return Replay(Traffic(log, rng), rules_for(log.sources, pool, **given))
+    traffic = traffic_of(log, rng, service, log_servers)
+    changes = traffic.completed(given) if pool is None else given
+    return Replay(traffic, rules_for(log.sources, pool, **changes))

@@ -15,31 +15,37 @@ from ..flags.groups import flag
 from ..flags.log import LogFlags
 from ..flags.output import Output
 from ..flags.pool import Deadlines
+from ..flags.service import ServiceFlags
 
 EXAMPLE = "freshpool fit run.csv --save pool.toml"
 
 
 def fit(
     flags: LogFlags,
+    services: ServiceFlags,
     output: Output,
     deadline: Deadlines = None,
     servers: Annotated[
-        str | None, flag("N", "The size of the pool behind the log, if known.")
+        str | None,
+        flag("N", "The servers behind the log, if known; inf takes durations as service."),
     ] = None,
     policy: Annotated[str | None, flag("NP|PR|PS", "Its policy, if known.")] = None,
     save: Annotated[
         Path | None, flag("FILE", "Write the pool as a scenario for --scenario."), Writes("--save")
     ] = None,
 ) -> None:
-    """Fit a pool to a log, and say how far to trust it."""
+    """Fit a pool to a log, and say how far to trust it.
+
+    With --source, the pool has that source alone: the others' traffic is left out.
+    """
     if save:
         check_writable(save)
-    log, _, deadlines, _ = flags.read(deadline)
+    log, _, deadlines, _ = flags.read(deadline, ends_optional=services.is_given)
     if 1 < len(deadlines) < len(log.sources):
         raise InvalidInput("fit takes one source or all: give --source once, or leave it out")
     only = next(iter(deadlines)) if len(deadlines) == 1 else None
     size = None if servers is None else read_servers(servers)
-    fitted = fitting.fit(log, only, servers=size, policy=policy)
+    fitted = fitting.fit(log, only, servers=size, policy=policy, service=services.laws(log.sources))
     answer = fit_answer(fitted, deadlines)
     if save:
         write_scenario(fitted, save)

@@ -5,8 +5,8 @@ from typing import Annotated
 from typer import Exit
 
 from ...display.answers.measured import SECONDS
-from ...display.answers.replayed import replay_answer, replay_figures
-from ...logs.replaying import Replay, Traffic, rules_for
+from ...display.answers.replayed import describe_traffic, replay_answer, replay_figures
+from ...logs.replaying import Replay, rules_for, traffic_of
 from ...model.units import Quantities
 from ...scenario.rules import read_policies, read_rules, read_servers
 from ...support.progress import Progress
@@ -17,6 +17,7 @@ from ..flags.pool import Deadlines, Discarding, Policies, Preempt, QueueFlags
 from ..flags.preset import describe_preset
 from ..flags.ranges import read_values
 from ..flags.run import Seed
+from ..flags.service import ServiceFlags
 from ..flags.target import Epsilons, Peak
 from ..status import Status
 
@@ -26,6 +27,7 @@ EXAMPLE = "freshpool replay run.csv --servers 1..8 --deadline 200ms --epsilon 1%
 def replay(
     flags: LogFlags,
     queueing: QueueFlags,
+    services: ServiceFlags,
     output: Output,
     servers: Annotated[
         str | None, flag("N", "A size, a list such as 2,4,inf, or a range such as 1..8.")
@@ -38,19 +40,27 @@ def replay(
     peak: Peak = False,
     seed: Seed = 1,
     scenario: ScenarioFile = None,
+    log_servers: Annotated[
+        str | None, flag("N", "The servers behind the log; inf takes durations as service.")
+    ] = None,
 ) -> None:
     """Run a log's own traffic through other pools.
 
+    With --source, the other sources still load the pool.
     With --deadline and --epsilon, the exit status is 1 if none of them meets the target.
     """
     log, settings, deadlines, epsilons = flags.read(
-        deadline, epsilon, scenario,
+        deadline, epsilon, scenario, services.is_given,
         servers=servers, policy=policy, preempt=preempt, discard_obsolete=discard_obsolete,
         **vars(queueing),
     )  # fmt: skip
     # A log's times are always seconds, so a bare --max-wait is too.
-    rules = read_rules(settings, Quantities())
-    sizes = read_values("servers", str(settings.pool.get("servers", "inf")), read_servers)
+    given = read_rules(settings, Quantities())
+    behind = None if log_servers is None else read_servers(log_servers)
+    traffic = traffic_of(log, seed, services.laws(log.sources), behind)
+    rules = traffic.completed(given)
+    usual = rules.pop("servers", "inf")
+    sizes = read_values("servers", str(settings.pool.get("servers", usual)), read_servers)
     ranked = [
         name for name in dict.fromkeys([*settings.names, *log.sources]) if name in log.sources
     ]
@@ -59,7 +69,7 @@ def replay(
         for name in read_policies(settings, rules)
         for size in sizes
     ]
-    traffic, figures = Traffic(log, seed), []
+    figures = []
     with Progress("Replaying", len(pools)) as progress:
         # One at a time, as each replay holds a copy of the log.
         for pool in pools:
@@ -67,6 +77,7 @@ def replay(
             figures.append(replay_figures(last, deadlines, epsilons, peak))
             progress.advance()
     answer = replay_answer(figures, last, deadlines, peak)
+    describe_traffic(answer, traffic.system, last.rules, settings.pool.keys())
     describe_preset(answer, settings.preset)
     output.emit(answer, SECONDS)
     if answer.data["meets_target"] is False:

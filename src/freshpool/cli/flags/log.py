@@ -54,7 +54,9 @@ class LogFlags:
     source: Annotated[
         list[str] | None,
         flag(
-            "NAME", "Report only this source. Repeatable. A column's name acts as --source-column."
+            "NAME",
+            "Report only this source: fit leaves the others' traffic out, and replay keeps it. "
+            "Repeatable, but for fit. A column's name acts as --source-column.",
         ),
     ] = None
     where: Annotated[
@@ -89,10 +91,11 @@ class LogFlags:
         deadline: list[str] | None,
         epsilon: list[str] | None = None,
         scenario: Path | None = None,
+        ends_optional: bool = False,
         **pool: Any,
     ) -> Asked:
         settings = settings_of(scenario, pool, {"deadline": deadline, "epsilon": epsilon})
-        log, only = self._log()
+        log, only = self._log(ends_optional)
         # A log's times are always seconds, so a bare deadline is too.
         deadlines = _each(
             settings, "deadline", log, lambda text: Quantities().time("deadline", text)
@@ -108,7 +111,7 @@ class LogFlags:
             raise InvalidInput("--epsilon needs a --deadline for the same source")
         return Asked(log, settings, deadlines, epsilons)
 
-    def _log(self) -> tuple[Log, list[str]]:
+    def _log(self, ends_optional: bool) -> tuple[Log, list[str]]:
         from ...logs.reader.assembly import log_of
         from ...logs.reader.columns.names import matches
         from ...logs.reader.opening import open_sheet
@@ -124,6 +127,7 @@ class LogFlags:
         options = Options(
             named, self.where, self.time_unit, self.duration_unit, self.day_first, self.decimal,
             self.encoding, self.sheet, self.drop_invalid, self.only, self.split_at,
+            ends_optional=ends_optional,
         )  # fmt: skip
         sheet, only = open_sheet(self.log, options), list(self.source or [])
         for name in only:

@@ -127,13 +127,17 @@ class PoolFlags(QueueFlags, _Pool):
         offsets = [part for text in self.offsets or [] for part in text.split(",")]
         by_source = {"rate": self.rate, "offsets": offsets} | per_source
         settings = settings_of(self.scenario, given, by_source)
-        services: BySource = {}
-        for key in SERVICE_KEYS:
-            split = _named_law if key == "service" else _named
-            for name, written in map(split, getattr(self, key) or []):
-                services.setdefault(name, []).append(Service(key, flag_of(key), written))
-        settings.override_sources("service", services)
+        settings.override_sources("service", services_of(self))
         return settings
+
+
+def services_of(flags: object) -> BySource:
+    services: BySource = {}
+    for key in SERVICE_KEYS:
+        split = _named_law if key == "service" else _named
+        for name, written in map(split, getattr(flags, key, None) or []):
+            services.setdefault(name, []).append(Service(key, flag_of(key), written))
+    return services
 
 
 def settings_of(

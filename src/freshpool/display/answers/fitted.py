@@ -24,12 +24,15 @@ def _laws(found: SourceFit) -> dict[str, Distribution]:
 
 
 def fit_answer(fitted: FittedPool, deadlines: Deadlines) -> Answer:
+    laws = dict(zip(fitted.sources, fitted.service_laws, strict=True))
     figures: list[Figures] = [
         {
             "source": name,
             "rate": found.rate,
             "arrivals": found.arrivals,
-            "mean_service_time": found.pool.mean_service_time,
+            "mean_service_time": (
+                laws[name].mean() if len(found.pool.rates) > 1 else found.pool.mean_service_time
+            ),
             "measured": None,
             "predicted": None,
             "error": found.error,
@@ -38,11 +41,11 @@ def fit_answer(fitted: FittedPool, deadlines: Deadlines) -> Answer:
         | {kind: ages.law_figures(law, deadlines[name]) for kind, law in _laws(found).items()}
         for name, found in fitted.diagnostics.items()
     ]
-    notes = [
-        pool_sentence(fitted, SECONDS),
-        f"The most updates in service at once: {fitted.most_in_service:,}.",
-    ]
-    if fitted.servers == float("inf") and len(figures) > 1:
+    notes = [pool_sentence(fitted, SECONDS)]
+    if fitted.most_in_service:
+        notes.append(f"The most updates in service at once: {fitted.most_in_service:,}.")
+    is_apart = fitted.capacity == float("inf") and fitted.service_times != "given"
+    if is_apart and len(figures) > len(fitted.distinct_laws) == 1:
         notes.append("Each source is predicted from its own durations; the pool has those of all.")
     if not all(each["is_exact"] for each in figures):
         notes.append("Predictions with no exact method are simulated.")
@@ -54,6 +57,8 @@ def fit_answer(fitted: FittedPool, deadlines: Deadlines) -> Answer:
             "log": log_data(fitted.measurement),
             "pool": pool_data(fitted) | {"policy": fitted.policy},
             "most_in_service": fitted.most_in_service,
+            "service_times": fitted.service_times,
+            "undetermined": list(fitted.undetermined),
             "results": figures,
         },
         charts=lambda: _charts(fitted, deadlines),

@@ -1,10 +1,12 @@
 """The answer for a log replayed on one pool or on several."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 from ...logs.replaying import Replay
+from ...logs.system.finding import System
+from ...model.pool import Pool
 from ...model.units import counted
 from ...support.table import Table
 from ..answer import Answer
@@ -58,7 +60,9 @@ def replay_answer(
     notes = [*_rule_notes(worst, last), DELIVERY_KEY, *last.log.notes]
     if len(deadlines) > 1:
         notes.insert(0, "Each row shows the pool's stalest source; --json and --csv have all.")
-    if last.drawn:
+    if last.service_times == "given":
+        notes.append(f"The seed of the draws is {last.seed}.")
+    elif last.drawn:
         notes.append(
             f"{last.drawn:,} rows had no duration, and drew one of their source's with seed "
             f"{last.seed}."
@@ -91,8 +95,39 @@ def _rule_notes(worst: Sequence[Figures], last: Replay) -> Iterator[str]:
         yield f"Rules: {rules}."
     if not last.rules.queue:
         yield policy_key(each["policy"] for each in worst)
-    if last.rules.queue or last.rules.parallelism < math.inf:
-        yield "Each logged duration is taken as service at full speed, with no waiting in it."
+
+
+def describe_traffic(answer: Answer, system: System, rules: Pool, given: Collection[str]) -> None:
+    """What was found in the log, and assumed of the fields of the pool that were not `given`."""
+    notes = [system.basis_note, *system.notes]
+    if system.rules:
+        notes.append(f"The log's own pool is {_flags_of(system.rules)}.")
+    if "servers" not in given and rules.servers == math.inf:
+        notes.insert(
+            0, "No --servers was given, so they are unlimited: no update waits or is lost."
+        )
+    elif "servers" not in given:
+        notes.insert(0, "No --servers was given, so they are as many as the log shows.")
+    elif "queue" not in given and system.rules.get("queue"):
+        notes.insert(0, "No --queue was given, so these pools have none, unlike the log's own.")
+    if "parallelism" not in given and "parallelism" in system.rules:
+        notes.append("Its parallelism is kept, as that is the hardware's.")
+    elif "parallelism" not in given and rules.servers > system.rules.get("servers", math.inf):
+        notes.append("Further servers are taken to run at full speed; see --parallelism.")
+    answer.notes[:0] = notes
+    answer.data |= {"service_times": system.basis, "log_pool": system.rules}
+
+
+def _flags_of(rules: Mapping[str, Any]) -> str:
+    """Those that are not the default."""
+    plain, words = Pool(arrival_rate=1), []
+    for name, value in rules.items():
+        if value != getattr(plain, name):
+            words.append(f"--{name.replace('_', '-')}")
+            words += [f"{value:.4g}" if isinstance(value, float) else str(value)] * (
+                value is not True
+            )
+    return " ".join(words)
 
 
 def _overloads(worst: Sequence[Figures]) -> list[str]:

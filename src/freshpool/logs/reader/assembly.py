@@ -54,7 +54,9 @@ class _Assembly:
     def __init__(self, sheet: Sheet, options: Options) -> None:
         self.sheet, self.options = sheet, options
         try:
-            self.times = roles_of(sheet.names, options.named, sheet.has_header)
+            self.times = roles_of(
+                sheet.names, options.named, sheet.has_header, options.ends_optional
+            )
         except UnclearColumns as error:
             raise InvalidInput(f"{error}{suggestion(sheet, options)}") from None
         self.names = {role: sheet.names[n] for role, n in self.times.items()}
@@ -83,7 +85,11 @@ class _Assembly:
         columns, notes = typed(cells, self.options, self.sheet.decimal_hint)
         self.notes += notes
         starts = (cells.pop("started"), columns.pop("started")) if "started" in cells else None
-        self.timed = with_units(columns, self.names, self.options)
+        if len(columns) == 1:  # Arrivals only: none is delivered.
+            cells["delivered"] = columns["delivered"] = columns["generated"].clear(
+                len(columns["generated"])
+            )
+        self.timed = with_units(columns, {"delivered": ""} | self.names, self.options)
         self.clock, self.generated, self.finished = on_one_clock(self.timed)
         self.warnings += doubts_of_times(
             self.timed, self.clock, self.generated, self.finished, not self.sheet.is_in_memory

@@ -73,7 +73,9 @@ def position(names: Sequence[str], wanted: str, use: str) -> int:
     return found[0]
 
 
-def roles_of(names: Sequence[str], named: Mapping[str, str], has_header: bool) -> dict[str, int]:
+def roles_of(
+    names: Sequence[str], named: Mapping[str, str], has_header: bool, ends_optional: bool = False
+) -> dict[str, int]:
     """The position of two of the time columns, and of the source and the start, if any."""
     chosen = {role: position(names, name, role) for role, name in named.items() if name}
     if len(set(chosen.values())) < len(chosen):
@@ -104,12 +106,16 @@ def roles_of(names: Sequence[str], named: Mapping[str, str], has_header: bool) -
                 f"Name it with {flag_of(role)}. The columns are {checks.listed(names)}"
             )
         chosen[role] = options[0]
-    if len(chosen.keys() & TIME_ROLES) < 2:
+    if ends_optional and len(names) == 1:
+        return {"generated": 0}
+    if len(chosen.keys() & TIME_ROLES) < 2 and not (ends_optional and "generated" in chosen):
         lacking = [flag_of(role) for role in TIME_ROLES if role not in chosen]
         raise UnclearColumns(
             "a log needs two of the columns generated, delivered and duration: name "
             f"{'one' if len(lacking) == 2 else 'two'} with {' or '.join(lacking)}. The columns are "
             f"{checks.listed(names)}{'' if has_header else ', as there is no header'}"
+            + ". For arrivals only, give fit or replay a --service"
+            * ("generated" in chosen)
         )
     if chosen.keys() >= set(TIME_ROLES):
         del chosen["duration"]

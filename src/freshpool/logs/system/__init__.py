@@ -1,0 +1,1 @@
+"""The servers, the queue and the service times behind a log."""

@@ -1,0 +1,183 @@
+"""`find_system`: the servers and the queue behind a log, and each update's service time."""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ...model.units import Units, counted
+from ...support.checks import Floats
+from ..log import Log
+from .hardware import parallelism_of, work_of
+from .periods import with_skipped_sendings
+from .queue_rules import RACES, History, Match, best_rules
+from .served import Served
+from .waiting import WHAT_TO_LOG, waiting_in
+
+_BASES = {
+    "durations": "Service times are the logged durations",
+    "started": "Service times run from each logged start, with the handover before it",
+    "recovered": "Service times were recovered from the deliveries, as no column has the starts",
+    "given": "Service times are drawn from the law that was given",
+}
+
+
+@dataclasses.dataclass
+class System:
+    """What a log shows of the pool that made it.
+
+    Attributes:
+        log: The log, with a row for each dropped update that it evidently leaves out.
+        work: Each row's service time at full speed, in ticks. NaN if it was not served.
+        basis: Where those come from: `"durations"`, `"started"`, `"recovered"` or `"given"`.
+        rules: The fields of `Pool` that were found, in seconds. Empty for unlimited servers.
+        undetermined: For each field that the log leaves open, a sentence on what it does show.
+        most_in_service: The most updates in service at once.
+        explains_losses: Whether the rules account for the updates that were not served.
+        notes: What was assumed.
+        warnings: What the rules do not account for.
+    """
+
+    log: Log
+    work: Floats
+    basis: str = "durations"
+    rules: dict[str, Any] = dataclasses.field(default_factory=dict)
+    undetermined: dict[str, str] = dataclasses.field(default_factory=dict)
+    most_in_service: int = 0
+    explains_losses: bool = False
+    notes: list[str] = dataclasses.field(default_factory=list)
+    warnings: list[str] = dataclasses.field(default_factory=list)
+
+    @property
+    def is_as_logged(self) -> bool:
+        """Whether the service times are just the logged durations."""
+        return self.basis == "durations" and "parallelism" not in self.rules
+
+    @property
+    def basis_note(self) -> str:
+        slowed = ", less the slowing by other updates in service" * ("parallelism" in self.rules)
+        return f"{_BASES[self.basis]}{slowed}."
+
+
+def of_arrivals(log: Log) -> System:
+    """For a log of which only the arrivals count, as a law of service is given."""
+    return System(log, np.full(len(log), np.nan), "given", explains_losses=True)
+
+
+def find_system(log: Log, servers: float | None = None, *, may_wait: bool = True) -> System:
+    """`servers` is the number behind the log, if known. If unlimited, durations are service."""
+    system = System(log, log._finished - log._generated)
+    if np.isnan(system.work).all():
+        return system
+    served, size, warning = waiting_in(Served.of(log), servers if may_wait else math.inf)
+    system.most_in_service, system.warnings = served.most_busy(), [warning] if warning else []
+    if size is not None:
+        system.basis = "recovered" if served.started is None else "started"
+        _find_queue(system, served, size)
+    elif servers != math.inf:
+        _find_blocking(system, served)
+        if served.started is None and system.most_in_service > 1 and not warning:
+            system.notes.append(
+                f"No queue shows in the deliveries, but durations may include waiting. "
+                f"{WHAT_TO_LOG}."
+            )
+    if servers != math.inf and not warning:
+        _find_parallelism(system, served)
+    system.work = np.r_[system.work, np.full(len(system.log) - len(log), np.nan)]
+    system.work[served.rows] = work_of(served, system.rules.get("parallelism", math.inf))
+    if added := len(system.log) - len(log):
+        system.notes.append(
+            f"The log lacks {added:,} periodic sendings, just where this pool would have dropped "
+            "them. They count as sent and dropped."
+        )
+    return system
+
+
+def _versions(log: Log) -> Iterator[Log]:
+    """The log with the rows that it may have left out, if there are such; then as it is."""
+    if np.isnan(log._finished).mean() < 0.01 and (whole := with_skipped_sendings(log)) is not log:
+        yield whole
+    yield log
+
+
+def _find_blocking(system: System, served: Served) -> None:
+    """Servers with no queue, if the undelivered updates are those that found the most busy."""
+    most = system.most_in_service
+    for log in _versions(system.log):
+        lost = log._generated[np.isnan(log._finished) & ~np.isnan(log._generated)]
+        if len(lost) >= 5 and (served.busy(lost) == most).mean() >= 1 - RACES:
+            system.log, system.rules["servers"], system.explains_losses = log, most, True
+            system.notes.append(
+                f"The undelivered updates found {most} in service, so that is taken as the "
+                "pool's size."
+            )
+            return
+
+
+def _find_queue(system: System, served: Served, servers: int) -> None:
+    for log in _versions(system.log):
+        history = History(log, served)
+        match = best_rules(history, len(log.sources) > 1)
+        if match.missed <= RACES:
+            break
+    rules = match.rules._replace(max_wait=match.rules.max_wait * float(log._clock.tick))
+    system.log, system.rules = log, {"servers": servers, **rules._asdict()}
+    system.explains_losses = match.missed <= RACES
+    system.undetermined = dict(_left_open(match, history, float(log._clock.tick)))
+    share = f"{100 * (1 - match.missed):.4g} %"
+    if system.explains_losses:
+        system.notes.append(
+            f"Updates waited for {counted(servers, 'server')}. These rules for the queue pick the "
+            f"update that the log served next {share} of the time."
+        )
+    else:
+        system.warnings.append(
+            f"Updates waited for {counted(servers, 'server')}, but no rules for the queue fit "
+            f"well: the best pick the update that was served next only {share} of the time. It "
+            "may have priorities, or lose updates elsewhere."
+        )
+
+
+def _left_open(match: Match, history: History, tick: float) -> Iterator[tuple[str, str]]:
+    best, rivals, _ = match
+    if best.queue == math.inf:
+        least = history.depths(best.queue_per_source)[0]
+        yield (
+            "queue",
+            f"The log shows no update dropped from a full queue, so that has {least:,} or more "
+            "places. It is taken as unlimited.",
+        )
+        yield "drop", "Nor does it show which update a full queue drops."
+    else:
+        if len(sizes := sorted({each.queue for each in rivals})) > 1:
+            yield "queue", f"Queues from {sizes[0]:,} to {sizes[-1]:,} places fit the log as well."
+        if any(each.drop != best.drop for each in rivals):
+            yield "drop", "Dropping the newest and the oldest fit the log equally well."
+    if best.queue == 1 or any(each.order != best.order for each in rivals):
+        yield "order", "The log does not show in which order a longer queue would be served."
+    if any(each.queue_per_source != best.queue_per_source for each in rivals):
+        yield "queue_per_source", "One queue, and one for each source, fit the log equally well."
+    if best.max_wait < math.inf:
+        longest = Units(seconds=True).time(best.max_wait * tick)
+        yield "max_wait", f"The limit on waiting is at least {longest}, the longest wait seen."
+
+
+def _find_parallelism(system: System, served: Served) -> None:
+    if (parallelism := parallelism_of(served)) < math.inf:
+        system.rules["parallelism"] = parallelism
+        return
+    if "servers" not in system.rules:
+        return
+    size = system.rules["servers"]
+    if size > 1 and (served.busy(served.began) >= size).mean() > 0.95:
+        system.undetermined["parallelism"] = (
+            "The servers were nearly always all busy, so the log cannot show whether they slow "
+            "each other down."
+        )
+    else:
+        system.undetermined["parallelism"] = (
+            f"The log cannot show whether more than {counted(size, 'server')} would slow each "
+            "other down."
+        )
