@@ -28,7 +28,8 @@ def dither(stamps: Floats) -> Floats:
     """Noise as wide as a step of the clock, so that rounded times do not pass for regular ones."""
     steps = np.diff(np.unique(np.diff(np.sort(stamps))))
     step = steps[steps > 1e-9 * np.ptp(stamps) / len(stamps)].min(initial=math.inf)
-    return np.random.default_rng(0).random(len(stamps)) * (step if len(steps) > 3 else 0.0) % step
+    is_step = len(steps) > 3 and step < math.inf
+    return np.random.default_rng(0).random(len(stamps)) * (step if is_step else 0.0)
 
 
 def entropy(times: Floats, source: Integers) -> float:

@@ -14,6 +14,7 @@ from .hardware import parallelism_of, work_of
 from .periods import with_skipped_sendings
 from .queue_rules import RACES, History, Match, best_rules
 from .served import Served
+from .unlogged import with_turned_away
 from .waiting import WHAT_TO_LOG, waiting_in
 
 _BASES = {
@@ -71,7 +72,7 @@ def find_system(log: Log, servers: float | None = None, *, may_wait: bool = True
     system = System(log, log._finished - log._generated)
     if np.isnan(system.work).all():
         return system
-    served, size, warning = waiting_in(Served.of(log), servers if may_wait else math.inf)
+    served, size, warning = waiting_in(log, servers if may_wait else math.inf)
     system.most_in_service, system.warnings = served.most_busy(), [warning] if warning else []
     if size is not None:
         system.basis = "recovered" if served.started is None else "started"
@@ -84,28 +85,35 @@ def find_system(log: Log, servers: float | None = None, *, may_wait: bool = True
                 f"{WHAT_TO_LOG}."
             )
     if servers != math.inf and not warning:
-        _find_parallelism(system, served)
+        # With neither, a slow link and a crowded machine look too much alike.
+        if servers or "servers" in system.rules or served.started is not None:
+            _find_parallelism(system, served)
     system.work = np.r_[system.work, np.full(len(system.log) - len(log), np.nan)]
     system.work[served.rows] = work_of(served, system.rules.get("parallelism", math.inf))
     if added := len(system.log) - len(log):
         system.notes.append(
-            f"The log lacks {added:,} periodic sendings, just where this pool would have dropped "
-            "them. They count as sent and dropped."
+            f"The log lacks arrivals just where this pool would have dropped them, so {added:,} "
+            "more updates count as sent and dropped."
         )
     return system
 
 
-def _versions(log: Log) -> Iterator[Log]:
+def _versions(log: Log, served: Served, has_queue: bool) -> Iterator[Log]:
     """The log with the rows that it may have left out, if there are such; then as it is."""
-    if np.isnan(log._finished).mean() < 0.01 and (whole := with_skipped_sendings(log)) is not log:
-        yield whole
+    if np.isnan(log._finished).mean() < 0.01:
+        whole = with_skipped_sendings(log)
+        # One update at a time may as well be a client that waits for each reply.
+        if whole is log and (has_queue or served.most_busy() > 1):
+            whole = with_turned_away(log, served, has_queue)
+        if whole is not log:
+            yield whole
     yield log
 
 
 def _find_blocking(system: System, served: Served) -> None:
     """Servers with no queue, if the undelivered updates are those that found the most busy."""
     most = system.most_in_service
-    for log in _versions(system.log):
+    for log in _versions(system.log, served, has_queue=False):
         lost = log._generated[np.isnan(log._finished) & ~np.isnan(log._generated)]
         if len(lost) >= 5 and (served.busy(lost) == most).mean() >= 1 - RACES:
             system.log, system.rules["servers"], system.explains_losses = log, most, True
@@ -117,7 +125,7 @@ def _find_blocking(system: System, served: Served) -> None:
 
 
 def _find_queue(system: System, served: Served, servers: int) -> None:
-    for log in _versions(system.log):
+    for log in _versions(system.log, served, has_queue=True):
         history = History(log, served)
         match = best_rules(history, len(log.sources) > 1)
         if match.missed <= RACES:
@@ -149,7 +157,8 @@ def _left_open(match: Match, history: History, tick: float) -> Iterator[tuple[st
             f"The log shows no update dropped from a full queue, so that has {least:,} or more "
             "places. It is taken as unlimited.",
         )
-        yield "drop", "Nor does it show which update a full queue drops."
+        unlogged = " If some were dropped and not logged, log them." * (not history.lost.size)
+        yield "drop", f"Nor does it show which update a full queue drops.{unlogged}"
     else:
         if len(sizes := sorted({each.queue for each in rivals})) > 1:
             yield "queue", f"Queues from {sizes[0]:,} to {sizes[-1]:,} places fit the log as well."

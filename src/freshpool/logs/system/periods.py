@@ -1,6 +1,5 @@
 """What the clocks of periodic sources show: sendings that the log lacks, and offsets."""
 
-import dataclasses
 from collections.abc import Sequence
 from fractions import Fraction
 
@@ -9,6 +8,7 @@ import numpy as np
 from ...support.checks import Floats
 from ..diagnosis import ENOUGH
 from ..log import Log
+from .unlogged import with_lost
 
 _MOST_SKIPPED = 20
 _MOST_DRIFT = 0.02
@@ -48,18 +48,9 @@ def with_skipped_sendings(log: Log) -> Log:
         step = np.arange(len(after)) - (skipped.cumsum() - skipped)[after] + 1
         times.append(sent[after] + gaps[after] * step / steps[after])
         sources.append(np.full(len(after), source, log._source.dtype))
-    count = sum(map(len, times))
-    if count < 5:
+    if sum(map(len, times)) < 5:
         return log
-    never = np.full(count, np.nan)
-    return dataclasses.replace(
-        log,
-        _source=np.concatenate([log._source, *sources]),
-        _generated=np.concatenate([log._generated, *times]),
-        _finished=np.r_[log._finished, never],
-        _failed=None if log._failed is None else np.r_[log._failed, np.zeros(count, bool)],
-        _started=None if log._started is None else np.r_[log._started, never],
-    )
+    return with_lost(log, np.concatenate(times), np.concatenate(sources))
 
 
 def on_one_clock(

@@ -63,6 +63,9 @@ class History:
         columns = (kinds, rows, log._source[rows], times, self._is_lost[rows])
         self._events = list(zip(*(each[order].tolist() for each in columns), strict=True))
         self._first = times[order[0]]
+        # Until then the queue may hold updates from before the log, or before the stretch.
+        later = self._taken[served.generated >= self._first]
+        self._known_from = later.min() if later.size else self._first
         self.starts = max(int(np.count_nonzero(kinds[order] != _ARRIVES)), 1)
         self.longest_wait = float((self._taken - served.generated).max()) + 2 * served.rounding
 
@@ -75,17 +78,25 @@ class History:
             queue = queues[source * per_source]
             while max_wait < math.inf and queue and now - next(iter(queue.values()))[0] > max_wait:
                 queue.popitem(last=False)
+            missed = 0
             if kind == _ARRIVES:
-                queue[row] = now, is_lost
-                if len(queue) > places:
-                    queue.popitem(last=drop == "newest")
-                continue
-            while queue and queue[first := next(head(queue))][1]:
-                del queue[first]  # It would have been served, and the log lost it.
-                count += 1
-            if kind == _IS_TAKEN and self._log._generated[row] >= self._first:
-                count += not queue or first != row
-                queue.pop(row, None)
+                is_full = len(queue) >= places
+                if drop == "oldest" and is_full:
+                    queue.popitem(last=False)
+                elif drop == "newest":
+                    missed = is_full != is_lost and (is_full or max_wait == math.inf)
+                if drop == "oldest" or not (is_lost and (is_full or missed)):
+                    queue[row] = now, is_lost
+            else:
+                while queue and queue[first := next(head(queue))][1]:
+                    del queue[first]  # It would have been served, and the log lost it.
+                    missed += 1
+                if kind == _IS_TAKEN:
+                    missed += (not queue or first != row) and self._log._generated[
+                        row
+                    ] >= self._first
+                    queue.pop(row, None)
+            count += missed * (now >= self._known_from)
             if count > enough:
                 break
         return count

@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..diagnosis import ENOUGH
+from ..log import Log
 from .evidence import BEYOND_CHANCE, DECISIVE, dither, entropy, is_independent, relative
 from .hardware import parallelism_of, work_of
+from .queue_rules import RACES, History, best_rules
 from .served import Served, under_way
 
 WHAT_TO_LOG = (
@@ -25,15 +27,33 @@ class Waiting(NamedTuple):
     warning: str | None = None
 
 
-def waiting_in(served: Served, servers: float | None) -> Waiting:
-    """`served` is as if none had waited. `servers` is their number, if that is known."""
+def waiting_in(log: Log, servers: float | None) -> Waiting:
+    """`servers` is their number, if that is known."""
+    served = Served.of(log)
     if servers == math.inf:
         return Waiting(served)
     if served.started is not None:
-        return _from_starts(served, servers)
-    if served.most_busy() <= (servers or 1):
+        found = _from_starts(served, servers)
+    elif served.most_busy() <= (servers or 1):
         return Waiting(served)
-    return _recognised(served) if servers is None else _on_known(served, int(servers))
+    else:
+        found = _recognised(log, served) if servers is None else _on_known(served, int(servers))
+    if found.servers is None:
+        return found
+    return found._replace(served=_after_unlogged(found.served, found.servers))
+
+
+def _after_unlogged(queued: Served, servers: int) -> Served:
+    """A log may begin in mid-run, so that its first updates wait behind some that it lacks."""
+    order = np.argsort(queued.began if queued.started is None else queued.started, kind="stable")
+    first, rest, began = order[:servers], queued.times[order[servers:]], queued.began.copy()
+    if queued.started is not None:
+        late = first[(queued.started - began)[first] > 0.1 * np.median(rest)]
+        began[late] = queued.started[late]
+    elif len(rest) >= ENOUGH:
+        late = first[queued.times[first] > rest.max()]
+        began[late] = queued.finished[late] - np.median(rest)
+    return queued._replace(began=began)
 
 
 def _from_starts(served: Served, servers: float | None) -> Waiting:
@@ -84,32 +104,47 @@ def _on_known(served: Served, servers: int) -> Waiting:
             "update's service began (--started).",
         )
     queued = _recovered(served, servers)
+    if len(served.rows) < ENOUGH or _acts_as_queue(queued):
+        return Waiting(queued, servers)
     doubt = (
-        "The service times recovered for that number of servers depend on the wait, as they would "
-        "not behind a queue. Check the number, or log when service began (--started)."
+        "Service times recovered for that number of servers depend on the wait, as they would not "
+        "behind a queue{}. Check the number, or log when service began (--started)."
     )
-    is_sound = len(served.rows) < ENOUGH or _acts_as_queue(queued)
-    return Waiting(queued, servers, None if is_sound else doubt)
+    if entropy(queued.times, served.source) < entropy(served.times, served.source):
+        return Waiting(queued, servers, doubt.format(""))
+    return Waiting(served, warning=doubt.format(", so the durations are taken as service"))
 
 
-def _recognised(served: Served) -> Waiting:
+def _recognised(log: Log, served: Served) -> Waiting:
     """A queue, if it explains the deliveries decisively better than independent delays do."""
     count, fewest = len(served.rows), _fewest_in_order(served)
     if count < ENOUGH:
         return Waiting(served)
-    sizes = sorted({1, *range(fewest, min(fewest + _MOST_TRIED, served.most_busy()))})
+    sizes = list(range(fewest, min(fewest + _MOST_TRIED, served.most_busy())))
+    if fewest > 1 and _could_be_one(log, served):
+        sizes.append(1)
+    if not sizes:
+        return Waiting(served)
     noise = dither(served.finished)
     entropies = {
         size: entropy(_recovered(served, size).times + noise, served.source) for size in sizes
     }
     size = min(sizes, key=entropies.__getitem__)
     gain = entropy(served.times + noise, served.source) - entropies[size]
-    if gain < max(DECISIVE / count, 0.01):
+    if gain < max(DECISIVE / count, 0.005):
         return Waiting(served)
     queued = _recovered(served, size)
     if _acts_as_link(queued):
         return Waiting(served)
     return Waiting(queued, size) if _acts_as_queue(queued) else Waiting(served, warning=_MAY_WAIT)
+
+
+def _could_be_one(log: Log, served: Served) -> bool:
+    """Whether some rule of one server's queue gives the order of the deliveries."""
+    history = History(
+        log._taking(served.rows), _recovered(served, 1)._replace(rows=np.arange(len(served.rows)))
+    )
+    return best_rules(history, len(log.sources) > 1).missed <= RACES / 3
 
 
 def _acts_as_link(queued: Served) -> bool:
@@ -122,6 +157,9 @@ def _acts_as_link(queued: Served) -> bool:
     if np.count_nonzero(~waited) < _FEW:
         return not _sets_the_pace(queued)
     if np.count_nonzero(waited) < _FEW:
+        return True
+    gaps = np.diff(queued.generated, prepend=-np.inf)[waited]
+    if np.median(abs(queued.times[waited] - gaps)) < 0.01 * np.median(gaps):
         return True
     values = relative(queued.times, queued.source)[0]
     late, prompt = values[waited], values[~waited]

@@ -18,7 +18,7 @@ from ..sheet import MISSING, SAMPLE_ROWS, Sheet, no_rows, numbered
 from ..times.iso_dates import NotISO, iso_dates, iso_kind
 from ..times.numbers import EXACT, needs_exact_decimals, points_may_group
 from .fields import census, fields_of, surplus_of
-from .header import MOST_LINES_ABOVE, filled_width, is_filler, likeliest_header
+from .header import MOST_LINES_ABOVE, Header, filled_width, is_datum, is_filler, likeliest_header
 
 # In order of preference: a comma may be a decimal mark, and a space may be anything.
 _SEPARATORS, _RUNS = ("\t", ";", "|", ",", " "), "runs of spaces"
@@ -57,6 +57,13 @@ class DelimitedSheet(Sheet):
             for mark in (*_SEPARATORS, _RUNS)
             if (header := likeliest_header(_rows(top, mark), list(options.named.values())))
         }
+        if not headers and options.ends_optional and top:  # One column, of arrivals.
+            is_named = not is_datum(top[0])
+            headers = {
+                ",": Header(
+                    (0, 0, False, 1), int(is_named), [top[0].strip('" ')] if is_named else None
+                )
+            }
         if not headers:
             raise InvalidInput(
                 "the log has no table: it needs a header and two or more columns, between commas, "
