@@ -3,6 +3,7 @@
 from . import moved
 from .display.plots import plot_plan, plot_sweep, plot_tail
 from .exact.solution import Solution, solve
+from .logs.evidence.agreement import Agreement
 from .logs.fitted import FittedPool, SourceFit
 from .logs.fitting import fit
 from .logs.log import Log
@@ -27,6 +28,7 @@ from .simulation.estimates import SimulatedDistribution
 from .simulation.result import Simulation
 from .simulation.simulate import simulate
 from .support.errors import (
+    FitWarning,
     FreshpoolError,
     Infeasible,
     InvalidInput,
@@ -39,12 +41,14 @@ from .support.errors import (
 moved.register()
 
 __all__ = [
+    "Agreement",
     "Allocation",
     "Counts",
     "Distribution",
     "Episode",
     "ExactDistribution",
     "Fates",
+    "FitWarning",
     "FittedPhaseType",
     "FittedPool",
     "FreshpoolError",

@@ -9,7 +9,7 @@ import typer
 
 from ..support.errors import FreshpoolError, Infeasible, InvalidInput, NotSolvable, PointsLost
 from ..support.table import printable
-from . import invocation
+from . import caveats, invocation
 from .commands import allocate, fit, measure, paper, rate, replay, simulate, size, solve, sweep
 from .compile_notice import announcing_compilation
 from .flags.groups import with_flag_groups
@@ -65,7 +65,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with announcing_compilation():
+        with announcing_compilation(), caveats.gathering():
             return int(app(words, prog_name="freshpool", standalone_mode=False) or Status.DONE)
     except SystemExit as ending:
         # Typer exits with 1 when help goes into a closed pipe; here that means a failed check.

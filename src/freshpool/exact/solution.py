@@ -1,11 +1,13 @@
 """`solve` and its result."""
 
+import warnings
 from collections.abc import Hashable
 
 from ..model.distributions.exact import ExactDistribution
 from ..model.pool import Pool, require_pool
 from ..model.result import Fates, PoolResult, Source, source_index
 from ..support.checks import Floats
+from ..support.errors import FitWarning
 from .choice import direct_latency, family_of
 from .erlang_loss.paper_chain import AbsorbingChain, paper_chain
 from .family import refusal
@@ -88,7 +90,22 @@ class Solution(PoolResult):
 def solve(pool: Pool) -> Solution:
     """The exact age and peak-age distributions of every source of `pool`.
 
+    A fitted pool's stretches are left out, with a warning: the answer is for independent draws.
+
     Raises:
         NotSolvable: No exact method covers the pool, or it is past a stated size.
     """
-    return Solution(require_pool(pool))
+    return Solution(with_independent_draws(require_pool(pool)))
+
+
+def with_independent_draws(pool: Pool) -> Pool:
+    if not pool.stretches:
+        return pool
+    warnings.warn(
+        "Exact answers take gaps and durations as independent, which misses the tail of the log "
+        "that this pool was fitted to. To draw the log's own stretches, simulate, or plan with "
+        "the default method.",
+        FitWarning,
+        stacklevel=3,
+    )
+    return pool.replace(stretches=None)

@@ -52,7 +52,7 @@ def doubts_of_source(gaps: Floats, durations: Floats, kind: str) -> Iterator[str
     if correlation := _persistence(durations):
         yield (
             f"has correlated delays, as in outages or a queue: neighbours' ranks correlate by "
-            f"{correlation:.2f}, where the model takes them as independent"
+            f"{correlation:.2f}"
         )
 
 
@@ -70,13 +70,6 @@ def doubts_of_prediction(
     elif abs(found.error) > max(_FAR_OFF, 4 / math.sqrt(counts.fresh)):
         side = "high" if found.error > 0 else "low"
         yield f"is mispredicted: the model's mean age is {100 * abs(found.error):.3g} % too {side}"
-    elif found.is_exact and found.measured is not None:
-        oldest = found.measured.support()[1]
-        if found.predicted.sf(0.9 * oldest) * counts.fresh < 1e-3:
-            yield (
-                f"had an outage, up to an age of {oldest:.3g} s, that the model all but rules out: "
-                "its far tail is too hopeful"
-            )
 
 
 def doubts_of_pooling(seen: dict[str, Seen]) -> Iterator[str]:

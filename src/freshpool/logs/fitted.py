@@ -8,6 +8,7 @@ from ..model.distributions.distribution import Distribution
 from ..model.pool import Pool
 from ..model.units import number
 from ..support.table import MOST_ROWS, Table
+from .evidence.agreement import Agreement
 from .measurement import Measurement
 from .prediction import Prediction
 
@@ -45,13 +46,15 @@ class FittedPool(Pool):
 
     Attributes:
         diagnostics: A `SourceFit` for each source, by name.
+        agreement: For each source with an age, how far the fit agrees with the log.
         most_in_service: The most updates seen in service at once.
-        warnings: Reasons not to trust the model. Empty if none was found.
+        warnings: Where the log breaks the model's assumptions. Empty if nowhere.
         notes: What was assumed.
         measurement: The log's own ages.
     """
 
     diagnostics: dict[str, SourceFit]
+    agreement: dict[str, Agreement]
     most_in_service: int
     warnings: list[str]
     notes: list[str]
@@ -63,7 +66,7 @@ class FittedPool(Pool):
         return vars(self) | {"diagnostics": kept}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
+        super().__setstate__({"agreement": {}} | state)
         predict = cache(Prediction)
         for name, found in self.diagnostics.items():
             made = predict(found.pool)

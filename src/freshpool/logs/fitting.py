@@ -14,7 +14,9 @@ from ..support.errors import InvalidInput
 from ..support.progress import Progress
 from . import diagnosis
 from .diagnosis import Seen
-from .doubts import doubts_of_pooling, doubts_of_prediction, doubts_of_source
+from .doubts import doubts_of_pooling, doubts_of_prediction
+from .evidence.start_up import start_up_remarks
+from .evidence.tails import Tails
 from .fitted import FittedPool, SourceFit
 from .log import Log
 from .measurement import Measurement, measure
@@ -59,11 +61,17 @@ def fit(
             f"slices."
         )
 
-    diagnostics = dict(_source_fits(pool, seen, measured))
+    services = (
+        None if pool.servers == math.inf else log._clock.seconds(log._finished - log._generated)
+    )
+    tails = Tails(pool, dict(_source_fits(pool, seen, measured)), measured, services)
+    pool, diagnostics = tails.pool, tails.diagnostics
+    notes += tails.notes()
+    warnings += start_up_remarks(measured, set(seen))
     for name, found in diagnostics.items():
         whose = f"Source {name!r}" if len(log.sources) > 1 else "The source"
         doubts = [
-            *doubts_of_source(*seen[name]),
+            *tails.doubts(name, seen[name]),
             *doubts_of_prediction(found, measured, name, blocks),
         ]
         warnings += (f"{whose} {doubt}." for doubt in doubts)
@@ -73,6 +81,7 @@ def fit(
     fitted = FittedPool(**{field.name: getattr(pool, field.name) for field in fields(pool)})
     vars(fitted).update(
         diagnostics=diagnostics,
+        agreement=tails.agreements(),
         most_in_service=most,
         warnings=warnings,
         notes=notes,

@@ -178,6 +178,36 @@ class Measurement(Result):
         share = float((over + added) / whole)
         return min(share, 1.0) if added and share > own * (1 + 1e-9) else own
 
+    def violation_interval(
+        self, deadline: float, source: Source = None, *, peak: bool = False
+    ) -> tuple[float, float]:
+        """A 95 % interval for `violation` in the long run, that allows for runs of delays."""
+        share, index = (
+            self.violation(deadline, source, peak=peak),
+            source_index(self.sources, source),
+        )
+        if not self.has_age(index):
+            return 0.0, 1.0
+        law = self._observed(index, peak)
+        low, high = law.sf_interval(deadline)
+        # A silence at an end is a single episode, and says little of how often there is one.
+        return min(float(low), share), min(float(high) + 5 * max(share - law.sf(deadline), 0), 1.0)
+
+    def length_needed(
+        self, deadline: float, epsilon: float, source: Source = None, *, peak: bool = False
+    ) -> float | None:
+        """About how long a log would tell whether the target is met. None if this one does."""
+        index, epsilon = self._aged(source), checks.fraction("epsilon", epsilon)
+        share = self._observed(index, peak)._share_over(checks.non_negative("deadline", deadline))
+        growth, times = share.growth_to_tell(epsilon, 0.95), self._window(index).delivered
+        return growth * float((times[-1] - times[0]) * self.log._clock.tick) if growth > 1 else None
+
+    def _observed(self, index: int, peak: bool) -> ObservedAge | ObservedPeakAge:
+        law = self._laws[index][peak]
+        if isinstance(law, ObservedAge | ObservedPeakAge):
+            return law
+        return ObservedPeakAge(self._stairs[index], self.log._clock)
+
     def has_age(self, source: Source = None) -> bool:
         """Whether the source has the two fresh deliveries that an age needs."""
         return len(self._stairs[source_index(self.sources, source)].delivered) > 1

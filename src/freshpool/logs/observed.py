@@ -3,21 +3,29 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..model.distributions.distribution import Cost, Distribution
 from ..model.distributions.piecewise import Piecewise
-from ..support.checks import Floats
+from ..support import checks
+from ..support.checks import Floats, Integers
 from ..support.compiling import allocation_free, compiled
 from ..support.threads import mapped
+from .evidence.intervals import Ratio, batch_cuts
 from .log import Clock
 from .sawtooth import Staircase
 
 _POINTS_WITHOUT_SORTING = 4
+_AGE, _PEAK = 0, 1
+_WORST_BATCHES = 5
 
 
 class _Observed(Distribution):
+    _measure: ClassVar[int]
+
     def __init__(self, stairs: Staircase, clock: Clock) -> None:
         self._stairs, self._clock = stairs, clock
 
@@ -46,6 +54,52 @@ class _Observed(Distribution):
         tick = self._clock.tick
         return _tails(*self._stairs[:2], float(tick.denominator), float(tick.numerator), x)
 
+    def _batches(self, x: float) -> tuple[Floats, Floats, Floats, Floats]:
+        """Each batch's time or number of peaks, sum of ages, part over `x` ticks, and top age."""
+        sent, done, *_ = self._stairs
+        cuts = batch_cuts(len(sent) - 1)
+        sums, tops = np.zeros((len(cuts) - 1, 2, 3)), np.zeros(len(cuts) - 1)
+        _batch_sums(sent, done, cuts, x, sums, tops)
+        wholes, ages, over = sums[:, self._measure].T
+        return wholes, ages, over, tops
+
+    @cached_property
+    def _overall(self) -> tuple[Floats, Floats, Floats, Floats]:
+        return self._batches(np.inf)
+
+    @cached_property
+    def _episode(self) -> float:
+        """The time or peaks in one of the log's worst episodes, and no less than in a cycle."""
+        wholes, _, _, tops = self._overall
+        over = self._batches(np.sort(tops)[-_WORST_BATCHES - 1 :][0])[2]
+        cycle = wholes.sum() / (len(self._stairs.generated) - 1)
+        return float(max(over.sum() / _WORST_BATCHES, cycle))
+
+    def _share_over(self, x: float) -> Ratio:
+        tick = self._clock.tick
+        wholes, _, over, _ = self._batches(x * tick.denominator / tick.numerator)
+        return Ratio.of(over, wholes, self._episode)._replace(value=float(self.sf(x)))
+
+    def mean_interval(self, level: float = 0.95) -> tuple[float, float]:
+        """A confidence interval (low, high) for the mean, that allows for runs of delays."""
+        wholes, ages, _, _ = self._overall
+        ratio = Ratio.of(self._clock.seconds(ages), wholes)._replace(value=self.mean())
+        return ratio.interval(checks.fraction("level", level))
+
+    def sf_interval(self, x: ArrayLike, level: float = 0.95) -> tuple[Any, Any]:
+        """Likewise for `sf(x)`. `high` allows for one more episode than the log has."""
+        ages, level = checks.floats("x", x), checks.fraction("level", level)
+        ends = np.array([self._interval_at(float(age), level) for age in ages.flat]).reshape(-1, 2)
+        return ends[:, 0].reshape(ages.shape)[()], ends[:, 1].reshape(ages.shape)[()]
+
+    def _interval_at(self, x: float, level: float) -> tuple[float, float]:
+        share = self._share_over(x)
+        low, high = share.interval(level)
+        if share.value > 0.5:  # It is then the fresh spells that may be too rare to have been seen.
+            fresh = share._replace(value=1 - share.value).interval(level)
+            low = min(low, 1 - fresh[1])
+        return max(low, 0.0), min(high, 1.0)
+
     def support(self) -> tuple[float, float]:
         """The least and the greatest age."""
         return self._law.support()
@@ -73,6 +127,8 @@ class _Observed(Distribution):
 
 
 class ObservedAge(_Observed):
+    _measure = _AGE
+
     def _sorted(self) -> Piecewise:
         lows, highs = self._stairs.delivered[:-1] - self._stairs.generated[:-1], self._peaks()
         list(mapped(_sort, [lows, highs], 2 if len(lows) > 100_000 else 1))
@@ -93,6 +149,8 @@ class ObservedAge(_Observed):
 
 
 class ObservedPeakAge(_Observed):
+    _measure = _PEAK
+
     def _sorted(self) -> Piecewise:
         peaks = self._peaks()
         _sort(peaks)
@@ -178,6 +236,22 @@ def _tails(
         stale += min(max(high - x, 0.0) * ticks / seconds, done[n + 1] - done[n])
         peaks += high > x
     return min(stale / (done[-1] - done[0]), 1.0), peaks / (len(sent) - 1)
+
+
+@allocation_free
+def _batch_sums(
+    sent: Floats, done: Floats, cuts: Integers, x: float, sums: Floats, tops: Floats
+) -> None:
+    for batch in range(len(tops)):
+        first, last = cuts[batch], cuts[batch + 1]
+        area = stale = peaks = over = top = 0.0
+        for n in range(first, last):
+            high, width = done[n + 1] - sent[n], done[n + 1] - done[n]
+            area, stale = area + width * (high - width / 2), stale + min(max(high - x, 0.0), width)
+            peaks, over, top = peaks + high, over + (high > x), max(top, high)
+        own, tops[batch] = sums[batch], top
+        own[_AGE, 0], own[_AGE, 1], own[_AGE, 2] = done[last] - done[first], area, stale
+        own[_PEAK, 0], own[_PEAK, 1], own[_PEAK, 2] = last - first, peaks, over
 
 
 @allocation_free

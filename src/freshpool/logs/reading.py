@@ -26,6 +26,7 @@ def read_log(
     started: Any = None,
     only: Where = None,
     split_at: Any = None,
+    skip_start_up: bool = False,
 ) -> Log:
     """Read a log with one row for each update. Its `.notes` say what was guessed.
 
@@ -51,7 +52,10 @@ def read_log(
         only: Conditions like those of `where`. Rows that fail one are left out altogether.
         split_at: A time, in seconds or such as `"1h"`. A longer pause in sending is the gap between
             two runs, and is left out of ages, fits and replays.
+        skip_start_up: Leave out each source's first updates, if they are far slower or further
+            apart than its later ones.
     """
+    from .evidence.start_up import without_start_up
     from .reader.assembly import log_of
     from .reader.opening import open_sheet
 
@@ -68,7 +72,8 @@ def read_log(
         named, where, time_unit, duration_unit, day_first, decimal, encoding, sheet, drop_invalid,
         only, split_at,
     )  # fmt: skip
-    return log_of(open_sheet(data, options), options)
+    log = log_of(open_sheet(data, options), options)
+    return without_start_up(log) if skip_start_up else log
 
 
 def as_log(log: Any) -> Log:

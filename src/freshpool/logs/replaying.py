@@ -14,6 +14,7 @@ from ..model.units import counted
 from ..simulation.event_loop.servers import Servers, require_simulated
 from ..simulation.event_loop.state import BLOCKED, PREEMPTED, Arrivals, Ledger
 from ..simulation.simulate import seed_from
+from ..simulation.stretches import require_runnable
 from ..support import checks
 from ..support.checks import Floats, Integers
 from ..support.errors import InvalidInput
@@ -220,7 +221,7 @@ def rules_for(sources: Sequence[str], pool: Pool | None, **changes: Any) -> Pool
     """A pool with the log's sources: those that `pool` names first, in its order of rank."""
     fields, ranked = {}, []
     if pool is not None:
-        require_simulated(require_pool(pool))
+        require_runnable(require_pool(pool))
         fields = {name: getattr(pool, name) for name in RULES}
         ranked = [name for name in pool.sources if name in sources]
     fields |= {name: value for name, value in changes.items() if value is not None}

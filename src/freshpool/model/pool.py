@@ -14,8 +14,10 @@ from . import by_source
 from .by_source import ByName
 from .laws import Empirical, Exponential, Law, as_law
 from .policies import DROPS, ORDERS, POLICIES, PREEMPTIONS, VICTIMS, Victim
+from .stretches import carried_over, checked_stretches, warn_of_dropped
 
 OFFSETS = ("random", "aligned", "staggered")
+_OF_SOURCES = {"arrival_rate", "arrivals", "service", "service_rate"}
 
 
 class _Unset(float):
@@ -58,6 +60,8 @@ class Pool:
             Arrivals at one instant come in the order given.
         parallelism: How many servers can run at full speed at once. With n busy, and n over
             that, each works at `parallelism` / n.
+        stretches: From `fit`, by source name: runs of a log's own gaps and durations. Such a
+            source draws them whole in simulation and planning, in place of its laws.
     """
 
     servers: float = math.inf
@@ -75,6 +79,7 @@ class Pool:
     max_wait: float = math.inf
     offsets: Any = "random"
     parallelism: float = math.inf
+    stretches: Any = None
 
     def __post_init__(self) -> None:
         service_rate, service = _service(self.service_rate, self.service)
@@ -101,6 +106,9 @@ class Pool:
             is_one = not isinstance(value, tuple | ByName)
             vars(self)[name] = value if is_one else by_source.matched(name, value, self.sources)
         self._check_together()
+        if self.stretches is not None:
+            laws = dict(zip(self.sources, self.service_laws, strict=True))
+            vars(self)["stretches"] = checked_stretches(self.stretches, laws)
 
     def _check_together(self) -> None:
         blocks = VICTIMS.get(self.policy) is Victim.NOBODY
@@ -220,13 +228,32 @@ class Pool:
         vars(self).update({name: state[name] for name in state if name not in derived})
 
     def replace(self, **changes: Any) -> "Pool":
-        """A copy with some fields changed. `service` and `service_rate` replace each other."""
+        """A copy with some fields changed. `service` and `service_rate` replace each other.
+
+        A source keeps its stretches at any rate. Given another law of service or of gaps, it
+        loses them, with a warning.
+        """
         fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
         for name in changes.keys() - fields.keys():
             raise checks.unknown("field", name, fields)
         if changes.keys() & {"service", "service_rate"}:
             fields.update(service=None, service_rate=None)
+        if self.stretches and "stretches" not in changes and changes.keys() & _OF_SOURCES:
+            fields["stretches"] = self._stretches_for(self.replace(**changes, stretches=None))
         return Pool(**fields | changes)
+
+    def _stretches_for(self, other: "Pool") -> dict[str, Any]:
+        before, after = (
+            {
+                name: (law, pool.gap_law or pool.arrivals)
+                for name, law in zip(pool.sources, pool.service_laws, strict=True)
+            }
+            for pool in (self, other)
+        )
+        kept = carried_over(self.stretches, before, after)
+        staying = set(map(id, kept.values()))
+        warn_of_dropped([name for name, own in self.stretches.items() if id(own) not in staying])
+        return kept
 
     def with_rates(self, rates: Sequence[float] | checks.Floats) -> "Pool":
         """A copy whose sources keep their names and send at `rates`."""

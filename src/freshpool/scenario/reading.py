@@ -54,6 +54,10 @@ class Settings:
     sources: dict[str, BySource] = field(default_factory=dict)
     flagged: set[str] = field(default_factory=set)
     preset: PresetUse | None = None
+    stretches: dict[str, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    displaced: list[str] = field(default_factory=list)
+    """The sources whose stretches gave way to flags."""
 
     def label(self, key: str) -> str:
         """What a message calls `key`: its flag, if that is how it was given."""
@@ -71,11 +75,20 @@ class Settings:
             self.pool = self.pool | preset.rules
         self.pool = self.pool | values
         self.flagged |= values.keys()
+        if "arrivals" in values:
+            self._displace(list(self.stretches))
 
     def override_sources(self, key: str, values: BySource) -> None:
         """A value for every source replaces all that were there; a named one, only its own."""
         self.sources[key] = ({} if None in values else self.sources.get(key, {})) | values
         self.flagged.add(key)
+        if key == "service":
+            self._displace([name for name in self.stretches if None in values or name in values])
+
+    def _displace(self, sources: list[str]) -> None:
+        self.displaced += sources
+        for name in sources:
+            del self.stretches[name]
 
 
 def read_settings(path: PathLike) -> Settings:
@@ -152,16 +165,18 @@ def _settings(document: dict[str, Any]) -> Settings:
             f"it has version {checks.shown(document['version'])}, and this release reads versions "
             f"up to {VERSIONS[-1]}: upgrade freshpool"
         )
-    _check_keys(document, ("version", *POOL_KEYS, *_ANYWHERE, "sources"), "key")
+    _check_keys(document, ("version", *POOL_KEYS, *_ANYWHERE, "sources", "warnings"), "key")
     tables = document.get("sources", {})
     if not isinstance(tables, dict) or not all(isinstance(each, dict) for each in tables.values()):
         raise InvalidInput("each source needs a table of its own, as in [sources.camera]")
     settings = Settings({key: document[key] for key in POOL_KEYS if key in document}, list(tables))
     for name, table in [(None, document), *tables.items()]:
         if name is not None:
-            _check_keys(table, _ANYWHERE, f"key of source {name!r},")
+            _check_keys(table, (*_ANYWHERE, "stretches"), f"key of source {name!r},")
         for key in filter(table.__contains__, _ANYWHERE):
             _add(settings, key, name, table[key])
+    settings.stretches = {name: t["stretches"] for name, t in tables.items() if "stretches" in t}
+    settings.warnings = _warnings(document.get("warnings", []))
     newer = beyond_version_1(document)
     if "version" not in document:
         raise InvalidInput(
@@ -170,6 +185,12 @@ def _settings(document: dict[str, Any]) -> Settings:
     if newer and version == "1":
         raise InvalidInput(f"version 1 has no {newer}: write version = 2 at the top")
     return settings
+
+
+def _warnings(written: Any) -> list[str]:
+    if not isinstance(written, list) or not all(isinstance(each, str) for each in written):
+        raise InvalidInput("warnings must be a list of quoted sentences")
+    return written
 
 
 def _is_by_name(key: str, value: Any) -> bool:
@@ -192,7 +213,7 @@ def _add(settings: Settings, key: str, name: str | None, value: Any) -> None:
 def beyond_version_1(document: dict[str, Any]) -> str | None:
     """The first thing in a scenario that needs version 2, if there is any."""
     tables = document.get("sources", {}).values()
-    for key in (*QUEUE_KEYS, "offsets"):
+    for key in (*QUEUE_KEYS, "offsets", "stretches", "warnings"):
         if any(key in table for table in (document, *tables)):
             return key
     for key in SERVICE_KEYS:

@@ -1,13 +1,14 @@
 """A scenario: a pool, with weights, targets and bounds for its sources."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
 from ..model.laws.notation import read_law
 from ..model.pool import Pool
 from ..model.result import source_index
+from ..model.stretches import warn_of_dropped
 from ..model.units import Quantities, Units
 from ..support import checks
 from ..support.errors import InvalidInput
@@ -15,6 +16,7 @@ from ..support.files import PathLike
 from .each_source import read_offsets, read_services
 from .reading import Settings, read_settings
 from .rules import read_number, read_policies, read_rules, read_servers
+from .stretches import read_stretches
 
 
 def read_arrivals(written: Any) -> Any:
@@ -40,11 +42,14 @@ class Scenario:
         without_rate: The sources that were given no rate, where none was needed.
         preset: The system that `--like` named, if any.
         quantities: Reads further times and rates, in keeping with the scenario's units.
+        warnings: Those of the fit that the file was saved from.
     """
+
+    warnings: Sequence[str] = ()
 
     def __init__(self, settings: Settings, rates_needed: bool = True) -> None:
         self._settings, self.quantities = settings, Quantities()
-        self.preset = settings.preset
+        self.preset, self.warnings = settings.preset, settings.warnings
         self.without_rate: set[str] = set()
         self._sources, rates = self._rates(rates_needed)
         written = settings.pool
@@ -56,6 +61,11 @@ class Scenario:
             **read_rules(settings, self.quantities),
         }
         fields["offsets"] = self._offsets(fields["arrivals"])
+        fields["stretches"] = {
+            name: read_stretches(table, self.quantities)
+            for name, table in settings.stretches.items()
+        } or None
+        warn_of_dropped(settings.displaced)
         self.policies_named = bool(written.get("policy"))
         policies = read_policies(settings, fields)
         self.pools = [Pool(policy=policy, **fields) for policy in policies]

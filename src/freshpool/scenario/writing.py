@@ -8,6 +8,7 @@ from ..model.pool import Pool, require_pool
 from ..support.errors import InvalidInput
 from ..support.files import PathLike, replacing
 from .reading import MOST_BYTES, QUEUE_KEYS, TOO_BIG, beyond_version_1
+from .stretches import stretches_table
 
 
 def _law_table(law: Law, seconds: bool) -> dict[str, Any]:
@@ -56,6 +57,10 @@ def _document(pool: Pool, seconds: bool) -> dict[str, Any]:
     document["arrivals"] = _law_table(gaps, False) if gaps and is_renewal else pool.arrival_kind
     if pool.offsets != "random":
         document["offsets"] = pool.offsets if isinstance(pool.offsets, str) else pool.fixed_offsets
+    for name, own in (pool.stretches or {}).items():
+        sources[name]["stretches"] = stretches_table(own, seconds)
+    if warnings := getattr(pool, "warnings", None):
+        document["warnings"] = list(warnings)
     # With no limit on servers a policy means nothing, so commands that set one compare them all.
     if pool.servers == math.inf:
         del document["policy"]
@@ -65,7 +70,8 @@ def _document(pool: Pool, seconds: bool) -> dict[str, Any]:
 def write_scenario(pool: Pool, path: PathLike, *, seconds: bool = True) -> None:
     """Write a scenario file that `read_scenario` and `--scenario` take.
 
-    It is of version 1, unless the pool needs version 2.
+    It is of version 1, unless the pool needs version 2. A fitted pool keeps its warnings and
+    its stretches.
 
     Args:
         pool: The pool to describe. Its policy is left open if its servers are unlimited.

@@ -13,12 +13,12 @@ from ..model.pool import Pool
 from ..model.violation import Violation
 from ..support.progress import Progress
 from .arrivals import has_slow_offsets
-from .event_loop.servers import require_simulated
 from .event_loop.state import USEFUL
 from .far_tails.rare_violations import RareViolations
 from .limits import check_load, check_size
 from .replicator import LEAST_PATIENCE, Replicator
 from .result import Simulation
+from .stretches import require_runnable, updates_to_cover
 from .tally import Tally
 
 MOST_EFFORT = 10**9
@@ -44,7 +44,7 @@ class Estimator:
         workers: int,
         most_effort: float = MOST_EFFORT,
     ) -> None:
-        require_steady(require_simulated(pool))
+        require_steady(require_runnable(pool))
         named = np.unique(list(deadlines.values()))
         check_size(pool, len(named))
         check_load(pool, _MOST_UPDATES)
@@ -52,7 +52,7 @@ class Estimator:
         self._seed, self._most_effort, self._tally = seed, most_effort, Tally(pool, named)
         self._replicator = Replicator(pool, self._tally, seed, workers, Progress("", None))
         self._rare = RareViolations(pool, self._tally, seed, workers)
-        self._simulate(max(_FIRST_UPDATES, 256 * len(pool.rates)))
+        self._simulate(max(_FIRST_UPDATES, 256 * len(pool.rates), updates_to_cover(pool)))
 
     @property
     def effort(self) -> float:

@@ -11,6 +11,7 @@ from .arrivals import PoissonArrivals, RenewalArrivals
 from .event_loop.servers import Servers
 from .event_loop.state import Arrivals
 from .services import Services
+from .stretches import StretchArrivals
 from .tally import Tally
 
 BLOCK = 2**15
@@ -23,7 +24,7 @@ class Replication:
         self._pool, self._stop = pool, stop
         self._rng = np.random.Generator(np.random.SFC64(seed))
         stream = PoissonArrivals if pool.arrival_kind == "poisson" else RenewalArrivals
-        self._arrivals = stream(pool, self._rng)
+        self._arrivals = (StretchArrivals if pool.stretches else stream)(pool, self._rng)
         self._services, self.servers = Services(pool, self._rng), Servers(pool)
 
     def blocks(self, updates: int) -> Iterator[Arrivals]:
@@ -37,7 +38,10 @@ class Replication:
             count = min(size, updates - done)
             times, sources = self._arrivals.take(count)
             picks = self._rng.random(count) if self._pool.victim is Victim.RANDOM else times
-            yield Arrivals(times, sources, self._services.draw(sources), picks)
+            services = self._services.draw(sources)
+            if isinstance(self._arrivals, StretchArrivals):
+                services = self._arrivals.with_logged(services)
+            yield Arrivals(times, sources, services, picks)
 
     def redraw_offsets(self, mixing: int) -> int:
         """Returns a warm-up of random length, so that counting starts at no particular source."""

@@ -17,12 +17,12 @@ from ..support.files import PathLike, check_writable
 from ..support.progress import Progress
 from ..support.threads import worker_count
 from .arrivals import has_slow_offsets
-from .event_loop.servers import require_simulated
 from .far_tails.named_deadlines import NamedDeadlines
 from .limits import check_load, check_size
 from .log_writer import LOG_SUFFIXES
 from .replicator import Replicator
 from .result import Simulation
+from .stretches import require_runnable
 from .tally import Tally
 
 DEFAULT_UPDATES = 10**6
@@ -64,7 +64,7 @@ def simulate(
         log: A `.csv` or `.parquet` file to get a row for each update. The simulation is then one
             unbroken run on one core, so a seed gives other figures than without a log.
     """
-    require_steady(require_simulated(require_pool(pool)))
+    require_steady(require_runnable(require_pool(pool)))
     if updates is None:
         updates = DEFAULT_UPDATES if precision is None else DEFAULT_CAP
     updates = checks.whole("updates", updates)

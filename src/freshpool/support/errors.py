@@ -39,3 +39,7 @@ class Infeasible(FreshpoolError):
 
     def __reduce__(self) -> tuple[type["Infeasible"], tuple[str, float, float | None]]:
         return type(self), (str(self), self.floor, self.rate)
+
+
+class FitWarning(UserWarning):
+    """An answer for a fitted pool leaves out what its log showed, or goes beyond it."""

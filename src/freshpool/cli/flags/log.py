@@ -6,6 +6,7 @@ from typing import Annotated, Any, NamedTuple
 
 from typer import Argument, Option
 
+from ...logs.evidence.start_up import without_start_up
 from ...logs.log import Log
 from ...logs.options import Options
 from ...model.units import Quantities
@@ -67,6 +68,9 @@ class LogFlags:
     split_at: Annotated[
         str | None, flag("TIME", "A longer pause in sending is the gap between two runs.")
     ] = None
+    skip_start_up: Annotated[
+        bool, Option("--skip-start-up", help="Leave out a source's first updates, if unusual.")
+    ] = False
     time_unit: Annotated[
         str | None, flag("UNIT", "Of plain numbers in the time columns: ms, 100ns…")
     ] = None
@@ -93,6 +97,7 @@ class LogFlags:
     ) -> Asked:
         settings = settings_of(scenario, pool, {"deadline": deadline, "epsilon": epsilon})
         log, only = self._log()
+        log = without_start_up(log) if self.skip_start_up else log
         # A log's times are always seconds, so a bare deadline is too.
         deadlines = _each(
             settings, "deadline", log, lambda text: Quantities().time("deadline", text)

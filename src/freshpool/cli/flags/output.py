@@ -22,6 +22,7 @@ from ...model.units import Units
 from ...support.errors import InvalidInput
 from ...support.files import check_writable, replacing, spreadsheet_text
 from ...support.table import printable
+from .. import caveats
 from ..invocation import TYPED, version
 from .files import STANDARD_STREAM, Writes
 
@@ -66,6 +67,7 @@ class Output:
 
     def emit(self, answer: Answer, units: Units) -> None:
         answer.charts = cache(answer.charts)
+        answer.warnings = [*answer.warnings, *caveats.take()]
         if self.report:
             save_report(answer, shlex.join(["freshpool", *TYPED.get()]), version(), self.report)
         if self.plot:

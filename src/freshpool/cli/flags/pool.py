@@ -20,6 +20,7 @@ from ...scenario.reading import (
     read_settings,
 )
 from ...scenario.scenario import Scenario
+from .. import caveats
 from .groups import flag
 
 Deadlines = Annotated[
@@ -41,6 +42,7 @@ Discarding = Annotated[
         show_default=False,
     ),
 ]
+_MOST_WARNINGS = 20
 # Where the name ends in camera=erlang:k=4,mean=1, whose law has equals signs of its own.
 _BEFORE_LAW = re.compile(r"=(?=\s*[A-Za-z_-]+\s*:)")
 
@@ -141,6 +143,9 @@ def settings_of(
 ) -> Settings:
     """The scenario file, if any, under the preset and those of these flags that were given."""
     settings = read_settings(scenario) if scenario else Settings()
+    shown, more = settings.warnings[:_MOST_WARNINGS], len(settings.warnings) - _MOST_WARNINGS
+    caveats.add(f"From the fit: {text}" for text in shown)
+    caveats.add([f"The scenario file has {more:,} more warnings."] * (more > 0))
     given = {key: value for key, value in pool.items() if value not in (None, [])}
     like = given.pop("like", None)
     settings.override_pool(given, like)

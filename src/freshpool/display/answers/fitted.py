@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from ...logs.evidence.agreement import FACTOR
 from ...logs.fitted import FittedPool, SourceFit
 from ...model.distributions.distribution import Distribution
 from ...model.units import counted, number
@@ -34,6 +35,7 @@ def fit_answer(fitted: FittedPool, deadlines: Deadlines) -> Answer:
             "predicted": None,
             "error": found.error,
             "is_exact": found.is_exact,
+            "agreement": agreed._asdict() if (agreed := fitted.agreement.get(name)) else None,
         }
         | {kind: ages.law_figures(law, deadlines[name]) for kind, law in _laws(found).items()}
         for name, found in fitted.diagnostics.items()
@@ -49,7 +51,7 @@ def fit_answer(fitted: FittedPool, deadlines: Deadlines) -> Answer:
     more = len(fitted.warnings) - _MOST_WARNINGS
     return Answer(
         headline=_headline(fitted),
-        tables=_tables(figures[:MOST_ROWS]),
+        tables=_tables(figures[:MOST_ROWS]) + _agreement_tables(fitted),
         data={
             "log": log_data(fitted.measurement),
             "pool": pool_data(fitted) | {"policy": fitted.policy},
@@ -75,9 +77,7 @@ def _headline(fitted: FittedPool) -> str:
         if errors
         else "The model's age could not be compared with the log's."
     )
-    if not fitted.warnings:
-        return f"{closeness} No reason was found to distrust it."
-    return f"{closeness} Do not trust it yet: see the {counted(len(fitted.warnings), 'warning')}."
+    return " ".join([closeness, *_agreement_sentences(fitted)])
 
 
 def _tables(figures: list[Figures]) -> list[Table]:
@@ -102,6 +102,41 @@ def _tables(figures: list[Figures]) -> list[Table]:
         Table("", ["source", "rate", "arrivals", "mean service"], sources),
         Table("", ["", "mean age", "99 %", *["too old"] * has_shares], rows),
     ]
+
+
+def _agreement_sentences(fitted: FittedPool) -> Iterator[str]:
+    """For the source whose range is shortest."""
+    if not fitted.agreement:
+        return
+    name, found = max(
+        fitted.agreement.items(), key=lambda pair: (pair[1].down_to or 1, -pair[1].episodes)
+    )
+    several, tail = len(fitted.agreement) > 1, f"a factor of {FACTOR:g} of the log's"
+    if found.down_to is None:
+        whose = f"The tail of {ages.source_label(name)}" if several else "Its tail"
+        yield f"{whose} is not within {tail} even at 10 %."
+        return
+    yield (
+        f"{'Every' if several else 'Its'} tail is within {tail} down to {ages.percent(found.down_to)}; "
+        f"beyond that {ages.source_label(name) if several else 'the log'} has "
+        f"{counted(found.episodes, 'separate episode')}."
+    )
+
+
+def _agreement_tables(fitted: FittedPool) -> list[Table]:
+    rows = [
+        [
+            name,
+            "stretches" if name in (fitted.stretches or ()) else "independent",
+            ages.percent(found.down_to),
+            SECONDS.time(found.age),
+            f"{found.episodes:,}",
+            "the log ends" if found.is_log_spent else "they differ",
+        ]
+        for name, found in list(fitted.agreement.items())[:MOST_ROWS]
+    ]
+    header = ["source", "draws", "agrees down to", "at age", "episodes beyond", "then"]
+    return [Table("", header, rows)] * bool(rows)
 
 
 def _charts(fitted: FittedPool, deadlines: Deadlines) -> list[Chart]:

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from ...logs.evidence.start_up import start_up_remarks
 from ...logs.measurement import Measurement
-from ...model.units import Units, number
+from ...model.units import Units, counted, number
 from ...support.table import MOST_ROWS, Table
 from ..answer import Answer
 from ..chart import Chart, Line, Rule, with_unit
@@ -33,6 +34,7 @@ def measured_figures(
     figures = ages.age_figures(measured, source, deadlines)
     share = max((measured.violation(x, source, peak=peak) for x in deadlines), default=None)
     figures |= deliveries.delivery_figures(measured, source)
+    figures |= _evidence_figures(measured, source, deadlines, epsilon, peak)
     return figures | {
         "counts": measured.counts(source)._asdict(),
         "epsilon": epsilon,
@@ -40,6 +42,48 @@ def measured_figures(
         "violation": share,
         "meets_target": epsilon and (share or 0) <= epsilon,
     }
+
+
+def _evidence_figures(
+    measured: Measurement,
+    source: str,
+    deadlines: Sequence[float],
+    epsilon: float | None,
+    peak: bool,
+) -> Figures:
+    """For the shortest deadline, which is the one that a target is judged by."""
+    figures: Figures = dict.fromkeys(("violation_interval", "length", "length_needed"))
+    if measured.has_age(source):
+        times = measured._window(measured._aged(source)).delivered
+        figures["length"] = float((times[-1] - times[0]) * measured.log._clock.tick)
+    if deadlines and measured.has_age(source):
+        deadline = min(deadlines)
+        figures["violation_interval"] = measured.violation_interval(deadline, source, peak=peak)
+        if epsilon:
+            figures["length_needed"] = measured.length_needed(deadline, epsilon, source, peak=peak)
+    return figures
+
+
+def interval_cell(figures: Figures) -> str:
+    if not (ends := figures["violation_interval"]):
+        return "none"
+    return f"{number(100 * ends[0], 2)} to {number(100 * ends[1], 2)} %".replace("1e2", "100")
+
+
+def too_short(figures: Sequence[Figures]) -> list[str]:
+    """One warning, for the source that needs the longest log."""
+    short = [each for each in figures if each["length_needed"]]
+    if not short:
+        return []
+    worst = max(short, key=lambda each: each["length_needed"])
+    whose = f" of {ages.source_label(worst['source'])}" * (len(figures) > 1)
+    others = f" It is too short for {counted(len(short) - 1, 'other source')} too."
+    return [
+        f"The log is too short to tell whether the violation{whose} is under "
+        f"{ages.percent(worst['epsilon'])} in the long run: its 95 % interval is "
+        f"{interval_cell(worst)}. It covers {SECONDS.time(worst['length'], 3)}; about "
+        f"{SECONDS.time(worst['length_needed'], 3)} would do.{others * (len(short) > 1)}"
+    ]
 
 
 def all_meet(figures: Sequence[Figures]) -> bool | None:
@@ -100,6 +144,7 @@ def measurement_answer(
     log, measure = measured.log, "peak_aoi" if peak else "aoi"
     worst = stalest(figures, measure)
     notes = [DELIVERY_KEY] * (len(figures) > 1) + list(log.notes)
+    notes += start_up_remarks(measured, set(deadlines))
     columns = {each["source"]: deliveries.delivery_columns(each) for each in figures}
     if len(figures) > MOST_ROWS:
         notes.append(
@@ -117,6 +162,7 @@ def measurement_answer(
         notes=notes,
         warnings=[
             *log.warnings,
+            *too_short(figures),
             *[text for each in figures for text in each["warnings"]][:MOST_ROWS],
             *(
                 f"There is no age for {ages.source_label(each['source'])}: it has fewer than two "
@@ -165,6 +211,7 @@ def _summary(figures: Sequence[Figures], measure: str) -> Table:
         [each["source"], *age_cells(each, "aoi"), age_cells(each, "peak_aoi")[0]]
         + [ages.percent(share_over(each, measure))] * has_shares
         + [ages.percent(judged_share(each))] * has_silence
+        + [interval_cell(each)] * has_shares
         + delivery_cells(each)
         + [f"{each['counts'][name]:,}" for name in ("fresh", "obsolete")]
         for each in figures
@@ -176,6 +223,7 @@ def _summary(figures: Sequence[Figures], measure: str) -> Table:
         "mean peak",
         *["too old"] * has_shares,
         *["with silence"] * has_silence,
+        *["95 % interval"] * has_shares,
         *DELIVERY_HEADER,
         "fresh",
         "obsolete",

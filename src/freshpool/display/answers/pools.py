@@ -37,8 +37,15 @@ def pool_sentence(pool: Pool, units: Units) -> str:
         _sources_text(pool, units),
         *_service_texts(pool, units),
         *rule_texts(pool, units),
+        *_stretch_texts(pool),
     ]
     return f"Pool: {'; '.join(parts)}."
+
+
+def _stretch_texts(pool: Pool) -> Iterator[str]:
+    if pool.stretches:
+        whose = f" for {counted(len(pool.stretches), 'source')}" * (len(pool.rates) > 1)
+        yield f"gaps and durations drawn in whole stretches of a log{whose}"
 
 
 def rule_texts(pool: Pool, units: Units) -> Iterator[str]:
@@ -123,6 +130,11 @@ def pool_data(pool: Pool) -> dict[str, Any]:
         "arrivals": repr(pool.gap_law) if pool.arrival_kind == "renewal" else pool.arrival_kind,
         "offsets": offsets,
     }
+    if pool.stretches:
+        data["stretches"] = {
+            source: {"count": len(own.starts), "updates": len(own.gaps), "reach": own.reach}
+            for source, own in pool.stretches.items()
+        }
     if len(names) > 1:
         data["services"] = {
             source: {"service": names[law], "mean_service_time": law.mean()}

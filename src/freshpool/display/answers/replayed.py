@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from ...logs.evidence.start_up import start_up_remarks
 from ...logs.replaying import Replay
 from ...model.units import counted
 from ...support.table import Table
@@ -19,12 +20,14 @@ from .measured import (
     age_cells,
     all_meet,
     delivery_cells,
+    interval_cell,
     judged_share,
     log_data,
     measured_figures,
     sawtooth_chart,
     share_over,
     stalest,
+    too_short,
 )
 from .pools import policy_key, rule_texts, rules_data
 
@@ -56,6 +59,7 @@ def replay_answer(
     ]
     verdicts = [each["meets_target"] for each in worst if each["meets_target"] is not None]
     notes = [*_rule_notes(worst, last), DELIVERY_KEY, *last.log.notes]
+    notes += start_up_remarks(last, set(deadlines))
     if len(deadlines) > 1:
         notes.insert(0, "Each row shows the pool's stalest source; --json and --csv have all.")
     if last.drawn:
@@ -82,6 +86,7 @@ def replay_answer(
             *last._departures,
             *_overloads(worst),
             *_starvation(everything),
+            *_too_short(outcomes),
         ],
     )
 
@@ -93,6 +98,12 @@ def _rule_notes(worst: Sequence[Figures], last: Replay) -> Iterator[str]:
         yield policy_key(each["policy"] for each in worst)
     if last.rules.queue or last.rules.parallelism < math.inf:
         yield "Each logged duration is taken as service at full speed, with no waiting in it."
+
+
+def _too_short(outcomes: Sequence[Outcome]) -> list[str]:
+    """For the smallest pool whose verdict the log leaves open."""
+    found = [(own[0], text) for own in outcomes for text in too_short(own)]
+    return [f"On {_pool_name(figures)}: {text}" for figures, text in found[:1]]
 
 
 def _overloads(worst: Sequence[Figures]) -> list[str]:
@@ -153,7 +164,7 @@ def _table(worst: Sequence[Figures], measure: str, several: bool) -> Table:
             *[each["source"]] * several,
             *age_cells(each, measure),
         ]
-        + [ages.percent(judged_share(each))] * has_shares
+        + [ages.percent(judged_share(each)), interval_cell(each)] * has_shares
         + delivery_cells(each)
         + ["met" if each["meets_target"] else "missed"] * has_target
         for each in worst
@@ -167,7 +178,12 @@ def _table(worst: Sequence[Figures], measure: str, several: bool) -> Table:
     ]
     return Table(
         "",
-        [*header, *["too old"] * has_shares, *DELIVERY_HEADER, *["target"] * has_target],
+        [
+            *header,
+            *["too old", "95 % interval"] * has_shares,
+            *DELIVERY_HEADER,
+            *["target"] * has_target,
+        ],
         rows,
     )
 

@@ -45,6 +45,8 @@ class Fingerprints:
 
     def of(self, pool: Pool) -> str:
         fields = {field.name: getattr(pool, field.name) for field in dataclasses.fields(pool)}
+        if pool.stretches is None:
+            del fields["stretches"]  # Resume files know other pools without it.
         for name in ("service", "arrivals"):
             if not isinstance(fields[name], str | None):
                 fields[name] = by_source.checked(name, fields[name], self._of_law)

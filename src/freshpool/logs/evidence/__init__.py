@@ -1,0 +1,1 @@
+"""How much a log can know, and how a fit keeps what it shows."""

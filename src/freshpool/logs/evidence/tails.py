@@ -1,0 +1,151 @@
+"""Giving stretches to the sources whose tails independent draws miss, and saying what is left."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from ...model.distributions.distribution import Distribution
+from ...model.pool import Pool
+from ...model.stretches import Stretches
+from ...model.units import Units, number
+from ...support import checks
+from ...support.checks import Floats, Integers
+from ...support.progress import Progress
+from ..diagnosis import Seen
+from ..doubts import doubts_of_source
+from ..fitted import SourceFit
+from ..measurement import Measurement
+from ..prediction import Prediction
+from .agreement import Agreement, MeasuredTail
+from .cutting import stretches_of
+from .start_up import start_up_rows
+
+_LEAST_UPDATES = 200
+_TOO_FAR = 1.6  # short of the factor of agreement, so that an estimate's noise stays within that
+_CHECKED = (0.01, 0.001)
+
+
+class Tails:
+    """A fit with independent draws, mended where its log's tail calls for that.
+
+    `services` has each row's service time in seconds, or is None if no update was held up.
+
+    Attributes:
+        pool: With the stretches.
+        diagnostics: With the predictions that come from them.
+    """
+
+    def __init__(
+        self,
+        pool: Pool,
+        diagnostics: Mapping[str, SourceFit],
+        measured: Measurement,
+        services: Floats | None,
+    ) -> None:
+        self._measured, self._services, self._independent = measured, services, diagnostics
+        self._is_start_up = start_up_rows(measured)
+        self._rows = dict(zip(measured.sources, measured.log._rows_by_source(), strict=True))
+        self._laws = dict(zip(pool.sources, pool.service_laws, strict=True))
+        self._tails = {
+            name: MeasuredTail(measured, name)
+            for name, found in diagnostics.items()
+            if found.measured and found.predicted
+        }
+        self.diagnostics = dict(diagnostics)
+        models: dict[int, list[str]] = {}
+        for name in filter(self._is_missed, self._tails):
+            models.setdefault(id(diagnostics[name].pool), []).append(name)
+        self._stretches: dict[str, Stretches] = {}
+        with Progress("Drawing stretches", len(models)) as progress:
+            for names in models.values():
+                self._try_stretches(names)
+                progress.advance()
+        self.pool = pool.replace(stretches=self._stretches or None)
+
+    def _is_missed(self, name: str) -> bool:
+        tail, found = self._tails[name], self._independent[name]
+        assert found.predicted is not None
+        if tail.updates < _LEAST_UPDATES:
+            return False
+        if tail.clear_misses(found.predicted, _TOO_FAR):
+            return True
+        misses = tail.misses(found.predicted.sf(tail.ages))[np.isin(tail.levels, _CHECKED)]
+        return bool((misses > _TOO_FAR).any()) and self._leaves_out(found, self._rows[name])
+
+    def _leaves_out(self, found: SourceFit, rows: Integers) -> bool:
+        """Whether the laws are known to pass over a start-up or jitter, so a miss is not chance."""
+        gaps = self._measured.log._gaps(rows)
+        is_uneven = found.arrivals != "poisson" and gaps.std() > 1e-4 * gaps.mean()
+        return bool(is_uneven or self._is_start_up[rows].any())
+
+    def _try_stretches(self, names: list[str]) -> None:
+        """For sources that share a model. They are kept if they bring it nearer to the log."""
+        model, log, stretches = self._independent[names[0]].pool, self._measured.log, {}
+        for name in names:
+            rows = self._rows[name]
+            services = None if self._services is None else self._services[rows]
+            mean = self._laws[name].mean()
+            stretches[name] = stretches_of(log, rows, services, self._tails[name], mean)
+        # A source's own model may have another law than the pool gives it.
+        unbound = {
+            n: Stretches(x.gaps, x.durations, x.starts, x.reach) for n, x in stretches.items()
+        }
+        model = model.replace(stretches=unbound)
+        prediction = Prediction(model)
+        ages = {name: prediction.age(name) for name in model.sources if name in self.diagnostics}
+        before = sum(self._distance(name, self._independent[name].predicted) for name in names)
+        if sum(self._distance(name, ages[name]) for name in names) < before:
+            self._stretches |= stretches
+            for name, age in ages.items():
+                found = self.diagnostics[name]
+                self.diagnostics[name] = found._replace(pool=model, predicted=age, is_exact=False)
+
+    def _distance(self, name: str, predicted: Distribution | None) -> float:
+        tail = self._tails[name]
+        return float(np.log(tail.misses(predicted.sf(tail.ages))).sum()) if predicted else math.inf
+
+    def agreements(self) -> dict[str, Agreement]:
+        return {
+            name: tail.agreement(predicted)
+            for name, tail in self._tails.items()
+            if (predicted := self.diagnostics[name].predicted)
+        }
+
+    def doubts(self, name: str, seen: Seen) -> Iterator[str]:
+        """Each completes a sentence about the source. Its start-up is named apart."""
+        early = self._is_start_up[self._rows[name]]
+        count = int(early.argmin())
+        yield from doubts_of_source(seen.gaps[count:], seen.durations[count:], seen.kind)
+        tail, predicted = self._tails.get(name), self.diagnostics[name].predicted
+        independent, time = self._independent[name], Units(seconds=True).time
+        if not (tail and predicted and independent.predicted and independent.measured):
+            return
+        oldest = independent.measured.support()[1]
+        is_ruled_out = independent.predicted.sf(0.9 * oldest) * tail.updates < 1e-3
+        if independent.is_exact and is_ruled_out and not self._began_at(name, oldest):
+            yield (
+                f"had an outage, up to an age of {time(oldest)}, that independent draws all but "
+                "rule out. A longer log may hold a worse one"
+            )
+        for place in tail.clear_misses(predicted)[:1]:
+            age, level = float(tail.ages[place]), tail.levels[place]
+            chance = float(predicted.sf(age))
+            yield (
+                f"is fitted with too {'hopeful' if chance < level else 'gloomy'} a tail: its age "
+                f"was over {time(age)} for {number(100 * level)} % of the time, and the model "
+                f"says {number(100 * chance, 2)} %"
+            )
+
+    def _began_at(self, name: str, oldest: float) -> bool:
+        """Whether the source's oldest age was in its start-up."""
+        count = int(self._is_start_up[self._rows[name]].argmin())
+        return bool(self._measured._cycles(name)[2][:count].max(initial=0) >= oldest * (1 - 1e-9))
+
+    def notes(self) -> Iterator[str]:
+        if self._stretches:
+            whose = f" of {checks.listed(self._stretches, 6)}" * (len(self._measured.sources) > 1)
+            yield (
+                f"Independent draws miss the tail{whose}, so simulation and planning draw whole "
+                "stretches of the log. These hold no worse episode than the log did."
+            )
