@@ -48,6 +48,9 @@ class FittedPool(Pool):
         diagnostics: A `SourceFit` for each source, by name.
         agreement: For each source with an age, how far the fit agrees with the log.
         most_in_service: The most updates seen in service at once.
+        service_times: Where they come from: the logged `"durations"`, the `"started"` column,
+            `"recovered"` from the deliveries, or the law that was `"given"`.
+        undetermined: The fields that the log leaves open. The notes say what it does show.
         warnings: Where the log breaks the model's assumptions. Empty if nowhere.
         notes: What was assumed.
         measurement: The log's own ages.
@@ -56,6 +59,8 @@ class FittedPool(Pool):
     diagnostics: dict[str, SourceFit]
     agreement: dict[str, Agreement]
     most_in_service: int
+    service_times: str = "durations"
+    undetermined: tuple[str, ...] = ()
     warnings: list[str]
     notes: list[str]
     measurement: Measurement

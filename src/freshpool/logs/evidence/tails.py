@@ -29,21 +29,15 @@ _CHECKED = (0.01, 0.001)
 class Tails:
     """A fit with independent draws, mended where its log's tail calls for that.
 
-    `services` has each row's service time in seconds, or is None if no update was held up.
-
     Attributes:
         pool: With the stretches.
         diagnostics: With the predictions that come from them.
     """
 
     def __init__(
-        self,
-        pool: Pool,
-        diagnostics: Mapping[str, SourceFit],
-        measured: Measurement,
-        services: Floats | None,
+        self, pool: Pool, diagnostics: Mapping[str, SourceFit], measured: Measurement
     ) -> None:
-        self._measured, self._services, self._independent = measured, services, diagnostics
+        self._measured, self._independent = measured, diagnostics
         self._is_start_up = start_up_rows(measured)
         self._rows = dict(zip(measured.sources, measured.log._rows_by_source(), strict=True))
         self._laws = dict(zip(pool.sources, pool.service_laws, strict=True))
@@ -52,16 +46,19 @@ class Tails:
             for name, found in diagnostics.items()
             if found.measured and found.predicted
         }
-        self.diagnostics = dict(diagnostics)
+        self.pool, self.diagnostics = pool, dict(diagnostics)
+        self._stretches: dict[str, Stretches] = {}
+
+    def draw_stretches(self, services: Floats) -> None:
+        """`services` has the service time of each row of the log, in seconds; NaN if unknown."""
         models: dict[int, list[str]] = {}
         for name in filter(self._is_missed, self._tails):
-            models.setdefault(id(diagnostics[name].pool), []).append(name)
-        self._stretches: dict[str, Stretches] = {}
+            models.setdefault(id(self.diagnostics[name].pool), []).append(name)
         with Progress("Drawing stretches", len(models)) as progress:
             for names in models.values():
-                self._try_stretches(names)
+                self._try_stretches(names, services)
                 progress.advance()
-        self.pool = pool.replace(stretches=self._stretches or None)
+        self.pool = self.pool.replace(stretches=self._stretches or None)
 
     def _is_missed(self, name: str) -> bool:
         tail, found = self._tails[name], self._independent[name]
@@ -79,14 +76,14 @@ class Tails:
         is_uneven = found.arrivals != "poisson" and gaps.std() > 1e-4 * gaps.mean()
         return bool(is_uneven or self._is_start_up[rows].any())
 
-    def _try_stretches(self, names: list[str]) -> None:
+    def _try_stretches(self, names: list[str], services: Floats) -> None:
         """For sources that share a model. They are kept if they bring it nearer to the log."""
         model, log, stretches = self._independent[names[0]].pool, self._measured.log, {}
         for name in names:
             rows = self._rows[name]
-            services = None if self._services is None else self._services[rows]
+            own = None if model.capacity == math.inf else services[rows]
             mean = self._laws[name].mean()
-            stretches[name] = stretches_of(log, rows, services, self._tails[name], mean)
+            stretches[name] = stretches_of(log, rows, own, self._tails[name], mean)
         # A source's own model may have another law than the pool gives it.
         unbound = {
             n: Stretches(x.gaps, x.durations, x.starts, x.reach) for n, x in stretches.items()
