@@ -82,7 +82,7 @@ def fit(
             f"slices."
         )
 
-    tails = Tails(pool, dict(_source_fits(pool, seen, measured)), measured)
+    tails = Tails(pool, dict(_source_fits(pool, seen, measured)), measured, system.log)
     if service is None:
         tails.draw_stretches(log._clock.seconds(system.work))
     pool, diagnostics = tails.pool, tails.diagnostics

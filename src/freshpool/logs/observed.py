@@ -83,8 +83,8 @@ class _Observed(Distribution):
     def mean_interval(self, level: float = 0.95) -> tuple[float, float]:
         """A confidence interval (low, high) for the mean, that allows for runs of delays."""
         wholes, ages, _, _ = self._overall
-        ratio = Ratio.of(self._clock.seconds(ages), wholes)._replace(value=self.mean())
-        return ratio.interval(checks.fraction("level", level))
+        ratio = Ratio.of(self._clock.seconds(ages), wholes, power=2 if self._measure == _AGE else 1)
+        return ratio._replace(value=self.mean()).interval(checks.fraction("level", level))
 
     def sf_interval(self, x: ArrayLike, level: float = 0.95) -> tuple[Any, Any]:
         """Likewise for `sf(x)`. `high` allows for one more episode than the log has."""

@@ -86,6 +86,12 @@ def too_short(figures: Sequence[Figures]) -> list[str]:
     ]
 
 
+def _is_open(figures: Sequence[Figures]) -> bool:
+    """Whether the verdict could be chance: it is not if any source clearly misses."""
+    judged = [each for each in figures if each["meets_target"] is False]
+    return (all if judged else any)(each["length_needed"] for each in judged or figures)
+
+
 def all_meet(figures: Sequence[Figures]) -> bool | None:
     verdicts = [each["meets_target"] for each in figures if each["meets_target"] is not None]
     return all(verdicts) if verdicts else None
@@ -152,7 +158,8 @@ def measurement_answer(
         )
     tables = [_summary(figures[:MOST_ROWS], measure) if len(figures) > 1 else _details(worst)]
     return Answer(
-        headline=_headline(worst, len(figures) > 1, measure, all_meet(figures)),
+        headline=_headline(worst, len(figures) > 1, measure, all_meet(figures))
+        + " The log is too short to be sure." * _is_open(figures),
         tables=tables + _episodes(measured, figures, any(deadlines.values())),
         data={"log": log_data(measured), "results": figures, "meets_target": all_meet(figures)},
         charts=lambda: _charts(measured, deadlines, worst),

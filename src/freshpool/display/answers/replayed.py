@@ -136,8 +136,12 @@ def _flags_of(rules: Mapping[str, Any]) -> str:
 
 
 def _too_short(outcomes: Sequence[Outcome]) -> list[str]:
-    """For the smallest pool whose verdict the log leaves open."""
-    found = [(own[0], text) for own in outcomes for text in too_short(own)]
+    """For the pool in the headline, or a smaller one, if the log leaves its verdict open."""
+    least = min((own[0]["servers"] for own in outcomes if all_meet(own)), default=math.inf)
+    ranked = sorted(outcomes, key=lambda own: not all_meet(own))
+    found = [
+        (own[0], text) for own in ranked if own[0]["servers"] <= least for text in too_short(own)
+    ]
     return [f"On {_pool_name(figures)}: {text}" for figures, text in found[:1]]
 
 

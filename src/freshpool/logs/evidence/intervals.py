@@ -1,7 +1,7 @@
 """Intervals from consecutive batches of a log, so that a run of delays counts as one event.
 
 A total over batches is taken to be gamma distributed. Its upper end allows for one more episode
-than was seen, as in Fay and Feuer's interval for a weighted sum of rare events.
+than was seen, twice as long as the worst, since a log seldom holds the worst that can happen.
 """
 
 import math
@@ -42,13 +42,17 @@ class Ratio(NamedTuple):
     batches: int
 
     @classmethod
-    def of(cls, parts: Floats, wholes: Floats, least_episode: float = 0.0) -> "Ratio":
+    def of(
+        cls, parts: Floats, wholes: Floats, least_episode: float = 0.0, power: int = 1
+    ) -> "Ratio":
+        """An episode's part grows as this `power` of its length."""
         whole, count = float(wholes.sum()), len(wholes)
         value = float(parts.sum()) / whole
         errors = (parts - value * wholes) / whole
         # A slow spell may span two batches, and drift spans many.
         variance = errors @ errors + 2 * max(float(errors[1:] @ errors[:-1]), 0)
-        episode = max(errors.max() + errors.min(), least_episode / whole)
+        # The worst episode is what sets the highest batch further out than the lowest.
+        episode = max(2**power * (errors.max() + errors.min()), least_episode / whole)
         return cls(value, float(variance) * count / max(count - 1, 1), float(episode), count)
 
     def ends(self, level: float, longer: Any = 1.0) -> tuple[Any, Any]:

@@ -65,8 +65,8 @@ def _start_ups(measured: Measurement) -> Iterator[tuple[int, int, StartUp]]:
                 yield number, index, found
 
 
-def start_up_rows(measured: Measurement) -> checks.Flags:
-    log = measured.log
+def start_up_rows(measured: Measurement, log: Log) -> checks.Flags:
+    """`log` is the measured one, perhaps with rows added for updates that it leaves out."""
     ends = np.full((len(measured._runs) or 1, len(log.sources)), -np.inf)
     for run, index, found in _start_ups(measured):
         ends[run, index] = found.end
@@ -88,7 +88,7 @@ def start_up_remarks(measured: Measurement, sources: set[str]) -> list[str]:
 
 
 def without_start_up(log: Log) -> Log:
-    is_early = start_up_rows(Measurement(log))
+    is_early = start_up_rows(Measurement(log), log)
     count = int(is_early.sum())
     note = f"Left out as start-up: {counted(count, 'row')}." if count else "No start-up was found."
     return dataclasses.replace(log._taking(~is_early), notes=(*log.notes, note))

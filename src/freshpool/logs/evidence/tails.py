@@ -15,6 +15,7 @@ from ...support.progress import Progress
 from ..diagnosis import Seen
 from ..doubts import doubts_of_source
 from ..fitted import SourceFit
+from ..log import Log
 from ..measurement import Measurement
 from ..prediction import Prediction
 from .agreement import Agreement, MeasuredTail
@@ -29,17 +30,19 @@ _CHECKED = (0.01, 0.001)
 class Tails:
     """A fit with independent draws, mended where its log's tail calls for that.
 
+    `log` is the measured one, with a row for any dropped update that it leaves out.
+
     Attributes:
         pool: With the stretches.
         diagnostics: With the predictions that come from them.
     """
 
     def __init__(
-        self, pool: Pool, diagnostics: Mapping[str, SourceFit], measured: Measurement
+        self, pool: Pool, diagnostics: Mapping[str, SourceFit], measured: Measurement, log: Log
     ) -> None:
-        self._measured, self._independent = measured, diagnostics
-        self._is_start_up = start_up_rows(measured)
-        self._rows = dict(zip(measured.sources, measured.log._rows_by_source(), strict=True))
+        self._measured, self._log, self._independent = measured, log, diagnostics
+        self._is_start_up = start_up_rows(measured, log)
+        self._rows = dict(zip(measured.sources, log._rows_by_source(), strict=True))
         self._laws = dict(zip(pool.sources, pool.service_laws, strict=True))
         self._tails = {
             name: MeasuredTail(measured, name)
@@ -72,13 +75,13 @@ class Tails:
 
     def _leaves_out(self, found: SourceFit, rows: Integers) -> bool:
         """Whether the laws are known to pass over a start-up or jitter, so a miss is not chance."""
-        gaps = self._measured.log._gaps(rows)
+        gaps = self._log._gaps(rows)
         is_uneven = found.arrivals != "poisson" and gaps.std() > 1e-4 * gaps.mean()
         return bool(is_uneven or self._is_start_up[rows].any())
 
     def _try_stretches(self, names: list[str], services: Floats) -> None:
         """For sources that share a model. They are kept if they bring it nearer to the log."""
-        model, log, stretches = self._independent[names[0]].pool, self._measured.log, {}
+        model, log, stretches = self._independent[names[0]].pool, self._log, {}
         for name in names:
             rows = self._rows[name]
             own = None if model.capacity == math.inf else services[rows]
