@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
+from ...logs.evidence.start_up import start_up_remarks
 from ...logs.replaying import Replay
 from ...logs.system.finding import System
 from ...model.pool import Pool
@@ -21,12 +22,14 @@ from .measured import (
     age_cells,
     all_meet,
     delivery_cells,
+    interval_cell,
     judged_share,
     log_data,
     measured_figures,
     sawtooth_chart,
     share_over,
     stalest,
+    too_short,
 )
 from .pools import policy_key, rule_texts, rules_data
 
@@ -58,6 +61,7 @@ def replay_answer(
     ]
     verdicts = [each["meets_target"] for each in worst if each["meets_target"] is not None]
     notes = [*_rule_notes(worst, last), DELIVERY_KEY, *last.log.notes]
+    notes += start_up_remarks(last, set(deadlines))
     if len(deadlines) > 1:
         notes.insert(0, "Each row shows the pool's stalest source; --json and --csv have all.")
     if last.service_times == "given":
@@ -86,6 +90,7 @@ def replay_answer(
             *last._departures,
             *_overloads(worst),
             *_starvation(everything),
+            *_too_short(outcomes),
         ],
     )
 
@@ -128,6 +133,16 @@ def _flags_of(rules: Mapping[str, Any]) -> str:
                 value is not True
             )
     return " ".join(words)
+
+
+def _too_short(outcomes: Sequence[Outcome]) -> list[str]:
+    """For the pool in the headline, or a smaller one, if the log leaves its verdict open."""
+    least = min((own[0]["servers"] for own in outcomes if all_meet(own)), default=math.inf)
+    ranked = sorted(outcomes, key=lambda own: not all_meet(own))
+    found = [
+        (own[0], text) for own in ranked if own[0]["servers"] <= least for text in too_short(own)
+    ]
+    return [f"On {_pool_name(figures)}: {text}" for figures, text in found[:1]]
 
 
 def _overloads(worst: Sequence[Figures]) -> list[str]:
@@ -188,7 +203,7 @@ def _table(worst: Sequence[Figures], measure: str, several: bool) -> Table:
             *[each["source"]] * several,
             *age_cells(each, measure),
         ]
-        + [ages.percent(judged_share(each))] * has_shares
+        + [ages.percent(judged_share(each)), interval_cell(each)] * has_shares
         + delivery_cells(each)
         + ["met" if each["meets_target"] else "missed"] * has_target
         for each in worst
@@ -202,7 +217,12 @@ def _table(worst: Sequence[Figures], measure: str, several: bool) -> Table:
     ]
     return Table(
         "",
-        [*header, *["too old"] * has_shares, *DELIVERY_HEADER, *["target"] * has_target],
+        [
+            *header,
+            *["too old", "95 % interval"] * has_shares,
+            *DELIVERY_HEADER,
+            *["target"] * has_target,
+        ],
         rows,
     )
 
