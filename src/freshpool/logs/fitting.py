@@ -48,39 +48,24 @@ def fit(
     """
     log = as_log(log, ends_optional=service is not None)
     measured = measure(log) if service is None else Measurement(log)
-    # The pool checks these, and under a policy that preempts nothing waits.
-    preempts = Pool(arrival_rate=1, policy=policy or "NP").preempts
-    size = None if servers is None else Pool(arrival_rate=1, servers=servers).servers
-    if service is None:
-        system = find_system(log, math.inf if preempts and size else size, may_wait=not preempts)
-    else:
-        system = of_arrivals(log)
-    warnings, notes = [*log.warnings, *system.warnings], [system.basis_note, *system.notes]
+    given = Pool(
+        arrival_rate=1, servers=math.inf if servers is None else servers, policy=policy or "NP"
+    )
+    size = None if servers is None else given.servers
+    system = (
+        of_arrivals(log)
+        if service is not None
+        else find_system(log, size, may_wait=not given.preempts)
+    )
+    warnings = [*log.warnings, *system.warnings]
     only = None if source is None else log.sources[source_index(log.sources, source)]
     seen = dict(_sources_seen(system, only, warnings))
     if not seen:
         raise InvalidInput(
             "a fit needs a source with two different times of generation and a delivery"
         )
-    rules, blocks = system.rules | ({"servers": size} if size else {}), system.explains_losses
-    notes += system.undetermined.values()
-    if only is not None and len(log.sources) > 1:
-        notes.append(
-            f"The pool has only source {only!r}: the others' traffic is left out, and replay "
-            "keeps it."
-        )
-    is_periodic = all(each.kind == "periodic" for each in seen.values())
-    may_preempt = is_periodic and "servers" not in system.rules
-    rules["policy"] = policy or ("PS" if may_preempt else "NP")
-    if service is not None:
-        laws = dict(zip(log.sources, given_laws(log.sources, service), strict=True))
-        rules["service"] = {name: laws[name] for name in seen}
-    pool = _with_offsets(_pool_of(seen, **rules), system.log)
-    if any(_is_summary(law) for law in pool.distinct_laws) and service is None:
-        notes.append(
-            f"Over {diagnosis.MOST_SAMPLES:,} samples are summarised by the means of that many "
-            f"slices."
-        )
+    pool = _with_offsets(_pool_of(seen, **_fields(system, seen, size, policy, service)), system.log)
+    notes = list(_notes(system, pool, only))
 
     tails = Tails(pool, dict(_source_fits(pool, seen, measured)), measured, system.log)
     if service is None:
@@ -88,13 +73,11 @@ def fit(
     pool, diagnostics = tails.pool, tails.diagnostics
     notes += tails.notes()
     warnings += start_up_remarks(measured, set(seen))
-    for name, found in diagnostics.items():
+    for name, found in diagnostics.items() if service is None else ():
         whose = f"Source {name!r}" if len(log.sources) > 1 else "The source"
-        if service is not None:
-            continue
         doubts = [
             *tails.doubts(name, seen[name]),
-            *doubts_of_prediction(found, measured, name, blocks),
+            *doubts_of_prediction(found, measured, name, system.explains_losses),
         ]
         warnings += (f"{whose} {doubt}." for doubt in doubts)
         warnings += measured._silences_of(log.sources.index(name))
@@ -114,6 +97,30 @@ def fit(
     return fitted
 
 
+def _fields(
+    system: System, seen: dict[str, Seen], servers: float | None, policy: str | None, service: Any
+) -> dict[str, Any]:
+    """Those of the pool that were found, under those that were given."""
+    is_periodic = all(each.kind == "periodic" for each in seen.values())
+    usual = "PS" if is_periodic and "servers" not in system.rules else "NP"
+    found = system.rules | {"policy": policy or usual} | ({"servers": servers} if servers else {})
+    if service is not None:
+        laws = dict(zip(system.log.sources, given_laws(system.log.sources, service), strict=True))
+        found["service"] = {name: laws[name] for name in seen}
+    return found
+
+
+def _notes(system: System, pool: Pool, only: str | None) -> Iterator[str]:
+    yield from (system.basis_note, *system.notes, *system.undetermined.values())
+    if only is not None and len(system.log.sources) > 1:
+        yield f"The pool has only source {only!r}. Other traffic is left out; replay keeps it."
+    if system.basis != "given" and any(map(_is_summary, pool.distinct_laws)):
+        yield (
+            f"Over {diagnosis.MOST_SAMPLES:,} samples are summarised by the means of that many "
+            "slices."
+        )
+
+
 def _sources_seen(
     system: System, only: str | None, warnings: list[str]
 ) -> Iterator[tuple[str, Seen]]:
@@ -125,7 +132,8 @@ def _sources_seen(
             continue
         gaps, durations = seconds(log._gaps(rows)), seconds(system.work[rows[counts[rows]]])
         if gaps.any() and (durations.size or system.basis == "given"):
-            yield name, Seen(gaps, durations, diagnosis.arrival_kind(gaps))
+            kind = "poisson" if system.is_poisson else diagnosis.arrival_kind(gaps)
+            yield name, Seen(gaps, durations, kind)
         else:
             warnings.append(f"Source {name!r} has too few updates to fit, and was left out.")
 

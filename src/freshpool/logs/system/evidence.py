@@ -10,9 +10,11 @@ import numpy as np
 
 from ...support.checks import Floats, Integers
 from ..diagnosis import ENOUGH
+from .served import Served
 
 # In standard errors, and in nats over the whole log: what chance hardly ever gives.
 BEYOND_CHANCE, DECISIVE = 4.0, 12.0
+# Relatively. Times that agree better than this count as equal.
 _FINEST = 1e-3
 
 
@@ -24,12 +26,12 @@ def relative(times: Floats, source: Integers) -> tuple[Floats, Floats]:
     return times / scales, scales
 
 
-def dither(stamps: Floats) -> Floats:
+def dither(served: Served) -> Floats:
     """Noise as wide as a step of the clock, so that rounded times do not pass for regular ones."""
-    steps = np.diff(np.unique(np.diff(np.sort(stamps))))
-    step = steps[steps > 1e-9 * np.ptp(stamps) / len(stamps)].min(initial=math.inf)
-    is_step = len(steps) > 3 and step < math.inf
-    return np.random.default_rng(0).random(len(stamps)) * (step if is_step else 0.0)
+    steps = np.diff(np.unique(np.diff(np.sort(served.finished))))
+    steps = steps[steps > served.rounding]
+    width = max(steps.min() if len(steps) > 3 else 0.0, _FINEST * served.times.mean())
+    return np.random.default_rng(0).random(len(served.rows)) * width
 
 
 def entropy(times: Floats, source: Integers) -> float:
@@ -37,7 +39,7 @@ def entropy(times: Floats, source: Integers) -> float:
     values, scales = relative(times, source)
     slices = max(math.isqrt(len(values)), 2)
     edges = np.sort(values)[np.linspace(0, len(values) - 1, slices + 1).astype(int)]
-    return float(np.log(np.diff(edges) + _FINEST / slices).mean() + np.log(scales).mean())
+    return float(np.log(np.diff(edges) + 1e-12).mean() + np.log(scales).mean())
 
 
 def correlation(first: Floats, second: Floats) -> float:

@@ -9,12 +9,14 @@ import numpy as np
 
 from ...model.units import Units, counted
 from ...support.checks import Floats
+from ..diagnosis import arrival_kind
 from ..log import Log
 from .hardware import parallelism_of, work_of
 from .periods import with_skipped_sendings
+from .pushed_out import pushed_out
 from .queue_rules import RACES, History, Match, best_rules
 from .served import Served
-from .unlogged import with_turned_away
+from .unlogged import with_lost, with_turned_away
 from .waiting import WHAT_TO_LOG, waiting_in
 
 _BASES = {
@@ -37,6 +39,7 @@ class System:
         undetermined: For each field that the log leaves open, a sentence on what it does show.
         most_in_service: The most updates in service at once.
         explains_losses: Whether the rules account for the updates that were not served.
+        is_poisson: Whether rows were added to make up Poisson traffic, which they only resemble.
         notes: What was assumed.
         warnings: What the rules do not account for.
     """
@@ -48,6 +51,7 @@ class System:
     undetermined: dict[str, str] = dataclasses.field(default_factory=dict)
     most_in_service: int = 0
     explains_losses: bool = False
+    is_poisson: bool = False
     notes: list[str] = dataclasses.field(default_factory=list)
     warnings: list[str] = dataclasses.field(default_factory=list)
 
@@ -84,12 +88,15 @@ def find_system(log: Log, servers: float | None = None, *, may_wait: bool = True
                 f"No queue shows in the deliveries, but durations may include waiting. "
                 f"{WHAT_TO_LOG}."
             )
-    if servers != math.inf and not warning:
-        # With neither, a slow link and a crowded machine look too much alike.
-        if servers or "servers" in system.rules or served.started is not None:
-            _find_parallelism(system, served)
+    # With no start and no limit on servers, a slow link looks too much like a crowded machine.
+    is_machine = servers or "servers" in system.rules or served.started is not None
+    if is_machine and servers != math.inf and not warning:
+        _find_parallelism(system, served)
+    work = work_of(served, system.rules.get("parallelism", math.inf))
+    if system.rules.get("queue") == math.inf and not np.isnan(log._finished).any():
+        _find_pushed_out(system, served, work)
     system.work = np.r_[system.work, np.full(len(system.log) - len(log), np.nan)]
-    system.work[served.rows] = work_of(served, system.rules.get("parallelism", math.inf))
+    system.work[served.rows] = work
     if added := len(system.log) - len(log):
         system.notes.append(
             f"The log lacks arrivals just where this pool would have dropped them, so {added:,} "
@@ -134,6 +141,7 @@ def _find_queue(system: System, served: Served, servers: int) -> None:
     system.log, system.rules = log, {"servers": servers, **rules._asdict()}
     system.explains_losses = match.missed <= RACES
     system.undetermined = dict(_left_open(match, history, float(log._clock.tick)))
+    system.undetermined |= _taken_for_granted(system, served)
     share = f"{100 * (1 - match.missed):.4g} %"
     if system.explains_losses:
         system.notes.append(
@@ -146,6 +154,46 @@ def _find_queue(system: System, served: Served, servers: int) -> None:
             f"well: the best pick the update that was served next only {share} of the time. It "
             "may have priorities, or lose updates elsewhere."
         )
+
+
+def _taken_for_granted(system: System, served: Served) -> dict[str, str]:
+    rules, assumed = system.rules, {}
+    if system.basis == "recovered" and rules["servers"] > 1:
+        assumed["order"] = (
+            "The queue is taken as FIFO: with no starts logged, another order looks like more "
+            "servers."
+        )
+    is_stack = rules["order"] == "lifo" and rules["drop"] == "newest" and rules["queue"] < math.inf
+    if is_stack and served.waited.mean() > 1 - RACES:
+        assumed["queue"] = "The queue hardly ever emptied, so it may have further places below."
+    is_drawn = len(system.log) > len(system.work) and not _is_on_a_clock(system.log)
+    if is_drawn and rules["queue"] < math.inf:
+        assumed["drop"] = "With no dropped update logged, the drop rule is a guess."
+    return assumed
+
+
+def _is_on_a_clock(log: Log) -> bool:
+    gaps = (log._gaps(rows) for rows in log._rows_by_source())
+    return all(arrival_kind(each) == "periodic" for each in gaps if each.any())
+
+
+def _find_pushed_out(system: System, served: Served, work: Floats) -> None:
+    log, rules = system.log, system.rules
+    if rules["queue_per_source"] or log._breaks is not None:
+        return
+    if not (found := pushed_out(served, work, rules, History(log, served).depths(False)[0])):
+        return
+    rng, count = np.random.default_rng(0), round((found.excess - 1) * len(work))
+    times = rng.uniform(served.generated[0], served.generated[-1], count)
+    system.log, system.is_poisson = with_lost(log, times, rng.choice(served.source, count)), True
+    rules.update(queue=found.queue, drop="oldest")
+    del system.undetermined["drop"]
+    system.undetermined["queue"] = "The length of the queue is estimated from the waits alone."
+    system.warnings.append(
+        "The log seems to lack its dropped updates: its waits are those of Poisson traffic at "
+        f"about {found.excess:.2g} times the logged rate, in a queue that drops the oldest. That "
+        "is assumed. To be sure, log dropped updates too, with an empty delivery."
+    )
 
 
 def _left_open(match: Match, history: History, tick: float) -> Iterator[tuple[str, str]]:

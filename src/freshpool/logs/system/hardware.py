@@ -43,7 +43,7 @@ def parallelism_of(served: Served) -> float:
     most, count = served.most_busy(), len(served.rows)
     if most == 1 or count < 2 * ENOUGH:
         return math.inf
-    crowding, noise = Crowding(served), dither(served.finished)
+    crowding, noise = Crowding(served), dither(served)
 
     def surprise(parallelism: float) -> float:
         """The negative log-likelihood of a delivery: slow work spreads it over more time."""
@@ -56,7 +56,7 @@ def parallelism_of(served: Served) -> float:
     near = np.geomspace(max(best / ratio, 1), min(best * ratio, most), _GRID).round(2)
     best = float(min([best, *near], key=surprise))
     # Cores come in whole numbers, so one of those is kept unless the log speaks against it.
-    if (surprise(round(best)) - surprise(best)) * count < DECISIVE / 3:
+    if (surprise(round(best)) - surprise(best)) * count < DECISIVE:
         best = float(round(best))
     if surprise(most) - surprise(best) < max(_LEAST_GAIN, 2 * DECISIVE / count):
         return math.inf

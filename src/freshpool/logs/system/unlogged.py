@@ -8,6 +8,7 @@ from ...support.checks import Flags, Floats
 from ..diagnosis import ENOUGH, arrival_kind
 from ..log import Log
 from .evidence import DECISIVE
+from .queue_rules import RACES
 from .served import Served, under_way
 
 _MOST_QUEUES = 32
@@ -38,7 +39,10 @@ def _turned_away(
         return None
     times = np.unique(np.r_[sent, left[left < sent[-1]]])
     counts = under_way(joined, left, times[:-1])
-    full = np.r_[0, (np.diff(times) * (counts == counts.max())).cumsum()]
+    # In a race, one more gets in now and then than there are places.
+    reached = np.bincount(under_way(joined, left, joined), minlength=2)
+    places = len(reached) - 1 - (reached[-1] < RACES * reached[-2])
+    full = np.r_[0, (np.diff(times) * (counts >= places)).cumsum()]
     gaps = np.diff(sent - np.interp(sent, times, full))
     if gaps.sum() <= 0 or (missing := full[-1] / gaps.mean()) < DECISIVE:
         return None

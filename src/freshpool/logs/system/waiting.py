@@ -51,7 +51,7 @@ def _after_unlogged(queued: Served, servers: int) -> Served:
         late = first[(queued.started - began)[first] > 0.1 * np.median(rest)]
         began[late] = queued.started[late]
     elif len(rest) >= ENOUGH:
-        late = first[queued.times[first] > rest.max()]
+        late = first[queued.times[first] > 1.5 * rest.max()]
         began[late] = queued.finished[late] - np.median(rest)
     return queued._replace(began=began)
 
@@ -110,7 +110,8 @@ def _on_known(served: Served, servers: int) -> Waiting:
         "Service times recovered for that number of servers depend on the wait, as they would not "
         "behind a queue{}. Check the number, or log when service began (--started)."
     )
-    if entropy(queued.times, served.source) < entropy(served.times, served.source):
+    noise = dither(served)
+    if entropy(queued.times + noise, served.source) < entropy(served.times + noise, served.source):
         return Waiting(queued, servers, doubt.format(""))
     return Waiting(served, warning=doubt.format(", so the durations are taken as service"))
 
@@ -125,7 +126,7 @@ def _recognised(log: Log, served: Served) -> Waiting:
         sizes.append(1)
     if not sizes:
         return Waiting(served)
-    noise = dither(served.finished)
+    noise = dither(served)
     entropies = {
         size: entropy(_recovered(served, size).times + noise, served.source) for size in sizes
     }
@@ -141,9 +142,16 @@ def _recognised(log: Log, served: Served) -> Waiting:
 
 def _could_be_one(log: Log, served: Served) -> bool:
     """Whether some rule of one server's queue gives the order of the deliveries."""
-    history = History(
-        log._taking(served.rows), _recovered(served, 1)._replace(rows=np.arange(len(served.rows)))
+    queued = _recovered(served, 1)._replace(rows=np.arange(len(served.rows)))
+    waited = queued.waited
+    passed = under_way(
+        queued.generated[waited], queued.began[waited], queued.generated[~waited] - queued.rounding
     )
+    if np.count_nonzero(passed > 0) > 1 + RACES * len(
+        passed
+    ):  # It would have idled while some waited.
+        return False
+    history = History(log._taking(served.rows), queued)
     return best_rules(history, len(log.sources) > 1).missed <= RACES / 3
 
 
@@ -181,7 +189,9 @@ def _acts_as_queue(queued: Served) -> bool:
     work, waited = work_of(queued, parallelism_of(queued)), queued.waited
     gaps = np.diff(queued.generated, prepend=-np.inf)
     if min(np.count_nonzero(waited), np.count_nonzero(~waited)) >= _FEW:
-        values = relative(work, queued.source)[0]
+        # If some sources always wait and the rest never do, laws of their own would hide a misfit.
+        do_both = np.minimum(*(np.bincount(queued.source, each) for each in (waited, ~waited)))
+        values = relative(work, queued.source * (do_both.sum() >= _FEW))[0]
         late, prompt = values[waited], values[~waited]
         noise = 1.25 * values.std() * math.sqrt(1 / len(late) + 1 / len(prompt))
         allowed = 0.15 * np.median(prompt) + BEYOND_CHANCE * noise
