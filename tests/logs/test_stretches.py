@@ -66,7 +66,7 @@ def test_independent_logs_get_no_stretches():
     rng = np.random.default_rng(1)
     for sent in (np.arange(2000.0), rng.exponential(size=2000).cumsum()):
         for _ in range(3):
-            pool = fp.fit(log_of(sent, rng.exponential(2, size=2000)))
+            pool = fp.fit(log_of(sent, rng.exponential(2, size=2000)), servers=math.inf)
             assert (pool.stretches, pool.warnings) == (None, [])
 
 
@@ -98,10 +98,10 @@ def test_only_the_sources_that_need_them_draw_stretches():
 
 
 def test_a_slow_spell_lasts_as_long_at_any_rate(fitted):
-    """At 20 Hz, ten updates take 1.1 s and ten 0.62 s: the age is over 0.9 s for 0.85 s."""
+    """At 20 Hz, nothing sent after 49.95 s comes before 51.1 s, and likewise every 100 s."""
     faster = fitted.with_rates([20])
     assert faster.stretches == fitted.stretches
-    close(share_over(faster, 0.9, updates=1_000_000), 0.85 / 100, 0.15)
+    close(share_over(faster, 0.9, updates=1_000_000), (1.15 - 0.9) / 100, 0.15)
 
 
 @settings(max_examples=15, deadline=None, derandomize=True)

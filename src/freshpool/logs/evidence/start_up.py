@@ -18,7 +18,7 @@ _MOST_SHARE = 0.1  # of the deliveries; what lasts longer is drift
 _BEGINS_WITHIN = 3  # deliveries
 _SAMPLE = 2000
 # Over this share of the later ones, for this many in a row.
-_UNUSUAL = ((0.95, 3), (0.99, 1))
+_UNUSUAL = ((0.95, 4), (0.99, 1))
 
 
 class StartUp(NamedTuple):
@@ -41,27 +41,29 @@ def _unusual_opening(first: Floats, later: Floats) -> int:
     return 0
 
 
-def start_up_of(stairs: Staircase) -> StartUp | None:
+def start_up_of(stairs: Staircase, began: float) -> StartUp | None:
+    """Of a source that `began` sending then, in ticks."""
     sent, done = stairs.generated, stairs.delivered
     if len(sent) < _LEAST_DELIVERIES:
         return None
     most = min(int(_MOST_SHARE * len(sent)), 10 * _SAMPLE)
     later = np.arange(most, len(sent) - 1, 1 + len(sent) // _SAMPLE)
     delays, gaps = done[:most] - sent[:most], np.diff(sent[: most + 1])
-    count = max(
-        _unusual_opening(delays, done[later] - sent[later]),
-        _unusual_opening(gaps, sent[later + 1] - sent[later]),
-    )
-    if not count:
+    later_delays, later_gaps = done[later] - sent[later], sent[later + 1] - sent[later]
+    count = max(_unusual_opening(delays, later_delays), _unusual_opening(gaps, later_gaps))
+    # Updates that are lost or overtaken show only in the wait for the first delivery.
+    wait = float(done[0] - began)
+    is_late = sent[0] > began and _unusual_opening(np.array([wait, 0]), later_delays + later_gaps)
+    if not (count or is_late):
         return None
-    return StartUp(float(sent[count]), float(max(delays[:count].max(), gaps[:count].max())))
+    return StartUp(float(sent[count]), float(np.r_[wait, delays[:count], gaps[:count]].max()))
 
 
 def _start_ups(measured: Measurement) -> Iterator[tuple[int, int, StartUp]]:
     """Each with the number of its run and of its source."""
     for number, run in enumerate(measured._runs or [measured]):
         for index, stairs in enumerate(run._stairs):
-            if found := start_up_of(stairs):
+            if found := start_up_of(stairs, run._sendings[index].first):
                 yield number, index, found
 
 

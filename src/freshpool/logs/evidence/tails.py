@@ -119,11 +119,10 @@ class Tails:
         yield from doubts_of_source(seen.gaps[count:], seen.durations[count:], seen.kind)
         tail, predicted = self._tails.get(name), self.diagnostics[name].predicted
         independent, time = self._independent[name], Units(seconds=True).time
-        if not (tail and predicted and independent.predicted and independent.measured):
+        if not (tail and predicted and independent.predicted):
             return
-        oldest = independent.measured.support()[1]
-        is_ruled_out = independent.predicted.sf(0.9 * oldest) * tail.updates < 1e-3
-        if independent.is_exact and is_ruled_out and not self._began_at(name, oldest):
+        oldest = self._oldest_in_mid_log(name, count)
+        if independent.is_exact and independent.predicted.sf(0.9 * oldest) * tail.updates < 1e-3:
             yield (
                 f"had an outage, up to an age of {time(oldest)}, that independent draws all but "
                 "rule out. A longer log may hold a worse one"
@@ -137,10 +136,11 @@ class Tails:
                 f"says {number(100 * chance, 2)} %"
             )
 
-    def _began_at(self, name: str, oldest: float) -> bool:
-        """Whether the source's oldest age was in its start-up."""
-        count = int(self._is_start_up[self._rows[name]].argmin())
-        return bool(self._measured._cycles(name)[2][:count].max(initial=0) >= oldest * (1 - 1e-9))
+    def _oldest_in_mid_log(self, name: str, start_up: int) -> float:
+        """After the start-up, and while there were later updates to overtake a slow one."""
+        times, _, peaks = self._measured._cycles(name)
+        last = self._log._clock.seconds(self._log._generated[self._rows[name][-1]])
+        return float(peaks[start_up:][times[1 + start_up :] <= last].max(initial=0))
 
     def notes(self) -> Iterator[str]:
         if self._stretches:
