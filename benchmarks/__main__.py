@@ -5,7 +5,7 @@ import sys
 
 NAMES = (
     "curves", "scaling", "families", "simulation", "far_tails", "coverage", "allocation", "logs",
-    "bags", "startup",
+    "log_intervals", "bags", "startup",
 )  # fmt: skip
 
 if __name__ == "__main__":

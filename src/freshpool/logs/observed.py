@@ -69,11 +69,11 @@ class _Observed(Distribution):
 
     @cached_property
     def _episode(self) -> float:
-        """The time or peaks in one of the log's worst episodes, and no less than in a cycle."""
+        """Twice the time or peaks in one of the log's worst episodes, and at least a cycle's."""
         wholes, _, _, tops = self._overall
         over = self._batches(np.sort(tops)[-_WORST_BATCHES - 1 :][0])[2]
         cycle = wholes.sum() / (len(self._stairs.generated) - 1)
-        return float(max(over.sum() / _WORST_BATCHES, cycle))
+        return float(max(2 * over.sum() / _WORST_BATCHES, cycle))
 
     def _share_over(self, x: float) -> Ratio:
         tick = self._clock.tick

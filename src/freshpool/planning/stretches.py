@@ -13,9 +13,10 @@ from ..support.errors import FitWarning
 
 def pool_and_method(pool: Pool, method: str) -> tuple[Pool, str]:
     """Only simulation draws stretches. Asked to be exact, a plan leaves them out and says so."""
-    if checks.one_of("method", method, METHODS) == "exact":
-        return with_independent_draws(pool), "exact"
-    return pool, "simulate" if pool.stretches else checks.one_of("method", method, METHODS)
+    method = checks.one_of("method", method, METHODS)
+    if method == "exact":
+        return with_independent_draws(pool), method
+    return pool, "simulate" if pool.stretches else method
 
 
 def warn_beyond_reach(pool: Pool, chances: Mapping[int, float]) -> None:

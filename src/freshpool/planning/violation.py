@@ -13,6 +13,7 @@ from ..support import checks
 from ..support.errors import NotSolvable, Overloaded
 from ..support.progress import Progress
 from ..support.threads import worker_count
+from .stretches import pool_and_method, warn_beyond_reach
 from .targets import law_of
 
 DEFAULT_PRECISION = 0.1
@@ -52,6 +53,7 @@ def violation(
         checks.one_of("method", method, METHODS),
     )
     precision, seed = checks.fraction("precision", precision), seed_from(rng)
+    pool, method = pool_and_method(pool, method)
     if method != "simulate":
         try:
             return Violation.exactly(law_of(solve(pool), index, peak).sf(deadline))
@@ -63,6 +65,7 @@ def violation(
         while estimator[index].half_width > precision and estimator.sharpen(index, precision):
             pass
     found = estimator[index]
+    warn_beyond_reach(pool, {index: found.value})
     if found.half_width > precision:
         warnings.warn(
             f"Precision {precision:g} was not met: the violation is known only to lie between "

@@ -84,7 +84,7 @@ def sweep(
                 pool,
                 grid,
                 deadline=scenario.deadline,
-                method="simulate" if simulate else "exact",
+                method="simulate" if simulate else "auto",
                 updates=run.count or DEFAULT_UPDATES,
                 rng=run.seed,
                 out=out,

@@ -22,6 +22,7 @@ from ...support.errors import FreshpoolError, InvalidInput, PointsLost
 from ...support.files import PathLike, check_writable, format_of, replacing, spreadsheet_text
 from ...support.progress import Progress, Stop
 from ...support.threads import worker_count
+from ..stretches import pool_and_method
 from ..targets import PerSource, by_name, per_source
 from .fingerprint import Fingerprints
 from .point import (
@@ -68,7 +69,8 @@ def sweep(
             `"total_rate"`, which scales all rates, and for one source `"arrival_rate.NAME"`,
             `"service_rate.NAME"` and `"service.NAME"`.
         deadline: Adds the violation probability.
-        method: `"exact"` or `"simulate"`.
+        method: `"exact"`, `"simulate"`, or `"auto"`, which is exact unless the pool was fitted
+            with stretches of a log.
         updates: For each simulated point.
         rng: The seed of every simulated point.
         out: A `.csv` or `.parquet` file for the table. Until the sweep ends, finished points are
@@ -85,7 +87,8 @@ def sweep(
         deadlines: Any = by_name(pool, per_source("deadline", deadline, pool, checks.positive))
     else:
         deadlines = None if deadline is None else checks.positive("deadline", deadline)
-    simulated = checks.one_of("method", method, ("exact", "simulate")) == "simulate"
+    pool, method = pool_and_method(pool, method)
+    simulated = method == "simulate"
     task = Task(deadlines)
     if simulated:
         task = Task(deadlines, checks.whole("updates", updates), seed_from(rng))
