@@ -3,6 +3,9 @@
 from . import moved
 from .display.plots import plot_plan, plot_sweep, plot_tail
 from .exact.solution import Solution, solve
+from .live.base import Latest
+from .live.coroutines import AsyncRunner
+from .live.threads import Runner
 from .logs.evidence.agreement import Agreement
 from .logs.fitted import FittedPool, SourceFit
 from .logs.fitting import fit
@@ -33,6 +36,7 @@ from .support.errors import (
     Infeasible,
     InvalidInput,
     NeverDelivered,
+    NotRunning,
     NotSolvable,
     Overloaded,
     PointsLost,
@@ -43,6 +47,7 @@ moved.register()
 __all__ = [
     "Agreement",
     "Allocation",
+    "AsyncRunner",
     "Counts",
     "Distribution",
     "Episode",
@@ -54,9 +59,11 @@ __all__ = [
     "FreshpoolError",
     "Infeasible",
     "InvalidInput",
+    "Latest",
     "Log",
     "Measurement",
     "NeverDelivered",
+    "NotRunning",
     "NotSolvable",
     "Overloaded",
     "PhaseType",
@@ -64,6 +71,7 @@ __all__ = [
     "Pool",
     "RatePlan",
     "Replay",
+    "Runner",
     "Scenario",
     "ServerPlan",
     "SimulatedDistribution",
