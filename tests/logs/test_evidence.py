@@ -61,9 +61,9 @@ def test_commands_say_when_the_log_is_too_short(name, command):
     short, long = (
         command(f"{name} run.csv --deadline 2 --epsilon {x} --json") for x in (1e-3, 0.1)
     )
-    assert (short.status, long.json["warnings"]) == (0, [])
-    assert "too short" in short.json["warnings"][0]
-    assert "min would do" in short.json["warnings"][0]
+    assert (short.status, "too short" in long.out) == (0, False)
+    assert "too short" in short.json["summary"]
+    assert "min would do" in short.json["notes"][0]
     low, high = short.json["results"][0]["violation_interval"]
     assert low == 0
     close(high, 0.037, 0.2)

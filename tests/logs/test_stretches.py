@@ -136,12 +136,12 @@ def test_other_laws_displace_them(fitted):
 
 def test_plans_draw_them_and_know_their_reach(fitted):
     with warnings.catch_warnings(action="error"):
-        plan = fp.min_servers(fitted.replace(policy="NP"), 1.2, 0.006, rng=1)
+        plan = fp.min_servers(fitted.replace(policy="NP"), deadline=1.2, epsilon=0.006, rng=1)
     assert (plan.servers, plan.method) == (2, "simulate")
     with pytest.raises(fp.Infeasible):
-        fp.min_servers(fitted, 1.2, 0.003, rng=1)
+        fp.min_servers(fitted, deadline=1.2, epsilon=0.003, rng=1)
     with pytest.warns(fp.FitWarning, match="beyond the log's reach"):
-        fp.min_servers(fitted, 2, 0.001, rng=1)
+        fp.min_servers(fitted, deadline=2, epsilon=0.001, rng=1)
     with pytest.warns(fp.FitWarning, match="beyond the log's reach"):
         fp.violation(fitted, 1.55, rng=1, precision=0.3)
 

@@ -32,6 +32,7 @@ from .rate_grid import (
     starting_rates,
     with_group_rates,
 )
+from .stretches import pool_and_method, warn_beyond_reach
 from .targets import PerSource, TargetPlan, Targets, by_name
 
 _MOST_JOINT_LOAD = 1e4  # times the capacity, for rates that are searched together
@@ -84,6 +85,8 @@ def min_rate(
             too close to epsilon for an estimate to tell.
     """
     targets = Targets.read(require_pool(pool), deadline, epsilon, peak)
+    pool, method = pool_and_method(pool, method)
+    warn_beyond_reach(pool, {n: target.epsilon for n, target in targets.by_source.items()})
     judge = Judge(targets, method, rng)
     if judge.method != "simulate":
         try:

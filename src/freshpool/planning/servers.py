@@ -19,6 +19,7 @@ from .judge import Judge, Verdict, is_solved, plan_fields
 from .monotonicity import falls_with_servers, turns_slowly_with_servers, unlimited_is_floor
 from .rates import lowest_rates
 from .size_search import bisect, first_size
+from .stretches import pool_and_method, warn_beyond_reach
 from .targets import PerSource, TargetPlan, Targets, by_name
 
 # A pool this close to the unlimited one, relatively, gains nothing from more servers.
@@ -75,6 +76,8 @@ def min_servers(
             close to epsilon for an estimate to tell.
     """
     targets = Targets.read(require_pool(pool), deadline, epsilon, peak)
+    pool, method = pool_and_method(pool, method)
+    warn_beyond_reach(pool, {n: target.epsilon for n, target in targets.by_source.items()})
     judge = Judge(targets, method, rng)
     with Progress("Sizing", None) as progress:
         if judge.method == "simulate" or pool.parallelism < math.inf:

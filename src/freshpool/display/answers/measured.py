@@ -18,6 +18,7 @@ from .tails import tail_chart
 SECONDS = Units(seconds=True)
 DELIVERY_HEADER = ("a second", "latency", "dropped")
 DELIVERY_KEY = "The updates a second, and their mean latency, are those that lowered the age."
+TOO_SHORT = " The log is too short to be sure."
 _MOST_CYCLES, _EPISODES = 1000, 5
 
 Deadlines = Mapping[str, Sequence[float]]
@@ -71,7 +72,7 @@ def interval_cell(figures: Figures) -> str:
 
 
 def too_short(figures: Sequence[Figures]) -> list[str]:
-    """One warning, for the source that needs the longest log."""
+    """One note, for the source that needs the longest log."""
     short = [each for each in figures if each["length_needed"]]
     if not short:
         return []
@@ -86,7 +87,7 @@ def too_short(figures: Sequence[Figures]) -> list[str]:
     ]
 
 
-def _is_open(figures: Sequence[Figures]) -> bool:
+def is_open(figures: Sequence[Figures]) -> bool:
     """Whether the verdict could be chance: it is not if any source clearly misses."""
     judged = [each for each in figures if each["meets_target"] is False]
     return (all if judged else any)(each["length_needed"] for each in judged or figures)
@@ -149,7 +150,7 @@ def measurement_answer(
         )
     log, measure = measured.log, "peak_aoi" if peak else "aoi"
     worst = stalest(figures, measure)
-    notes = [DELIVERY_KEY] * (len(figures) > 1) + list(log.notes)
+    notes = too_short(figures) + [DELIVERY_KEY] * (len(figures) > 1) + list(log.notes)
     notes += start_up_remarks(measured, set(deadlines))
     columns = {each["source"]: deliveries.delivery_columns(each) for each in figures}
     if len(figures) > MOST_ROWS:
@@ -159,7 +160,7 @@ def measurement_answer(
     tables = [_summary(figures[:MOST_ROWS], measure) if len(figures) > 1 else _details(worst)]
     return Answer(
         headline=_headline(worst, len(figures) > 1, measure, all_meet(figures))
-        + " The log is too short to be sure." * _is_open(figures),
+        + TOO_SHORT * is_open(figures),
         tables=tables + _episodes(measured, figures, any(deadlines.values())),
         data={"log": log_data(measured), "results": figures, "meets_target": all_meet(figures)},
         charts=lambda: _charts(measured, deadlines, worst),
@@ -169,7 +170,6 @@ def measurement_answer(
         notes=notes,
         warnings=[
             *log.warnings,
-            *too_short(figures),
             *[text for each in figures for text in each["warnings"]][:MOST_ROWS],
             *(
                 f"There is no age for {ages.source_label(each['source'])}: it has fewer than two "

@@ -18,11 +18,13 @@ from .measured import (
     DELIVERY_HEADER,
     DELIVERY_KEY,
     SECONDS,
+    TOO_SHORT,
     Deadlines,
     age_cells,
     all_meet,
     delivery_cells,
     interval_cell,
+    is_open,
     judged_share,
     log_data,
     measured_figures,
@@ -71,9 +73,10 @@ def replay_answer(
             f"{last.drawn:,} rows had no duration, and drew one of their source's with seed "
             f"{last.seed}."
         )
+    unsure = _too_short(outcomes)
     everything = [each for outcome in outcomes for each in outcome]
     return Answer(
-        headline=_headline(worst, measure),
+        headline=_headline(worst, measure) + TOO_SHORT * bool(unsure),
         tables=[_table(worst, measure, len(deadlines) > 1)],
         data={
             "log": log_data(last),
@@ -84,13 +87,12 @@ def replay_answer(
         },
         charts=lambda: _charts(worst, last, deadlines, measure),
         records=lambda: _records(everything),
-        notes=notes,
+        notes=unsure + notes,
         warnings=[
             *last.log.warnings,
             *last._departures,
             *_overloads(worst),
             *_starvation(everything),
-            *_too_short(outcomes),
         ],
     )
 
@@ -139,10 +141,8 @@ def _too_short(outcomes: Sequence[Outcome]) -> list[str]:
     """For the pool in the headline, or a smaller one, if the log leaves its verdict open."""
     least = min((own[0]["servers"] for own in outcomes if all_meet(own)), default=math.inf)
     ranked = sorted(outcomes, key=lambda own: not all_meet(own))
-    found = [
-        (own[0], text) for own in ranked if own[0]["servers"] <= least for text in too_short(own)
-    ]
-    return [f"On {_pool_name(figures)}: {text}" for figures, text in found[:1]]
+    unsure = [own for own in ranked if own[0]["servers"] <= least and is_open(own)]
+    return [f"On {_pool_name(own[0])}: {text}" for own in unsure[:1] for text in too_short(own)]
 
 
 def _overloads(worst: Sequence[Figures]) -> list[str]:

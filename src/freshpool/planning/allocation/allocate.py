@@ -13,7 +13,6 @@ from ...exact.solution import Solution, solve
 from ...model.overload import require_steady
 from ...model.pool import Pool, require_pool
 from ...model.units import number
-from ...model.violation import METHODS
 from ...simulation.simulate import seed_from
 from ...support import checks
 from ...support.checks import Floats
@@ -21,6 +20,7 @@ from ...support.errors import Infeasible, InvalidInput, NotSolvable, Overloaded
 from ...support.progress import Progress
 from ...support.table import MOST_ROWS, Table
 from ..judge import averages_over_offsets
+from ..stretches import pool_and_method, warn_beyond_reach
 from ..targets import PerSource, Targets, law_of, per_source, with_sources
 from . import convex_split
 from .estimated_split import estimated_split, figures_of
@@ -137,7 +137,8 @@ def allocate(
     problem = _problem(
         require_pool(pool), weights, objective, deadline, epsilon, min_rates, max_rates
     )
-    method, seed = checks.one_of("method", method, METHODS), seed_from(rng)
+    (pool, method), seed = pool_and_method(pool, method), seed_from(rng)
+    warn_beyond_reach(pool, dict(enumerate(problem.epsilons)))
     if len(pool.distinct_laws) == 1:
         require_steady(pool)  # No split changes the load.
     if method != "simulate":
