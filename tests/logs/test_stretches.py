@@ -66,7 +66,7 @@ def test_independent_logs_get_no_stretches():
     rng = np.random.default_rng(1)
     for sent in (np.arange(2000.0), rng.exponential(size=2000).cumsum()):
         for _ in range(3):
-            pool = fp.fit(log_of(sent, rng.exponential(2, size=2000)))
+            pool = fp.fit(log_of(sent, rng.exponential(2, size=2000)), servers=math.inf)
             assert (pool.stretches, pool.warnings) == (None, [])
 
 
@@ -98,10 +98,10 @@ def test_only_the_sources_that_need_them_draw_stretches():
 
 
 def test_a_slow_spell_lasts_as_long_at_any_rate(fitted):
-    """At 20 Hz, ten updates take 1.1 s and ten 0.62 s: the age is over 0.9 s for 0.85 s."""
+    """At 20 Hz, nothing sent after 49.95 s comes before 51.1 s, and likewise every 100 s."""
     faster = fitted.with_rates([20])
     assert faster.stretches == fitted.stretches
-    close(share_over(faster, 0.9, updates=1_000_000), 0.85 / 100, 0.15)
+    close(share_over(faster, 0.9, updates=1_000_000), (1.15 - 0.9) / 100, 0.15)
 
 
 @settings(max_examples=15, deadline=None, derandomize=True)
@@ -136,12 +136,12 @@ def test_other_laws_displace_them(fitted):
 
 def test_plans_draw_them_and_know_their_reach(fitted):
     with warnings.catch_warnings(action="error"):
-        plan = fp.min_servers(fitted.replace(policy="NP"), 1.2, 0.006, rng=1)
+        plan = fp.min_servers(fitted.replace(policy="NP"), deadline=1.2, epsilon=0.006, rng=1)
     assert (plan.servers, plan.method) == (2, "simulate")
     with pytest.raises(fp.Infeasible):
-        fp.min_servers(fitted, 1.2, 0.003, rng=1)
+        fp.min_servers(fitted, deadline=1.2, epsilon=0.003, rng=1)
     with pytest.warns(fp.FitWarning, match="beyond the log's reach"):
-        fp.min_servers(fitted, 2, 0.001, rng=1)
+        fp.min_servers(fitted, deadline=2, epsilon=0.001, rng=1)
     with pytest.warns(fp.FitWarning, match="beyond the log's reach"):
         fp.violation(fitted, 1.55, rng=1, precision=0.3)
 
