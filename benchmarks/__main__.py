@@ -5,7 +5,7 @@ import sys
 
 NAMES = (
     "curves", "scaling", "families", "simulation", "far_tails", "coverage", "allocation",
-    "planning", "logs", "log_intervals", "bags", "live", "startup",
+    "planning", "logs", "fitting", "log_intervals", "bags", "live", "startup",
 )  # fmt: skip
 
 if __name__ == "__main__":

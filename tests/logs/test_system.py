@@ -147,6 +147,13 @@ def test_sources_that_overlap_steadily_are_no_queue():
         assert find_system(log).rules == {}
 
 
+def test_many_sources_on_unlimited_servers_are_not_taking_turns():
+    rng = np.random.default_rng(1)
+    sent = (np.arange(30) + rng.random((50, 1))).ravel()
+    delays, source = 0.2 * rng.lognormal(0, 0.3, 1500), np.arange(1500) // 30
+    assert find_system(fp.read_log(generated=sent, duration=delays, source=source)).rules == {}
+
+
 def test_sources_that_drift_apart_have_no_offsets():
     sent = np.r_[np.arange(200.0), np.arange(200) * 1.002]
     log = fp.read_log(generated=sent, duration=np.full(400, 0.1), source=np.arange(400) // 200)

@@ -35,11 +35,10 @@ def dither(served: Served) -> Floats:
 
 
 def entropy(times: Floats, source: Integers) -> float:
-    """In nats an update, but for a constant: from the widths of slices with equal counts."""
+    """In nats an update, but for a constant: Vasicek's estimate, from the spacings."""
     values, scales = relative(times, source)
-    slices = max(math.isqrt(len(values)), 2)
-    edges = np.sort(values)[np.linspace(0, len(values) - 1, slices + 1).astype(int)]
-    return float(np.log(np.diff(edges) + 1e-12).mean() + np.log(scales).mean())
+    ordered, step = np.sort(values), max(math.isqrt(len(values)) // 2, 1)
+    return float(np.log(ordered[step:] - ordered[:-step] + 1e-12).mean() + np.log(scales).mean())
 
 
 def correlation(first: Floats, second: Floats) -> float:

@@ -19,6 +19,7 @@ from .served import Served
 from .unlogged import with_lost, with_turned_away
 from .waiting import WHAT_TO_LOG, waiting_in
 
+_MISPLACED = 0.4
 _BASES = {
     "durations": "Service times are the logged durations",
     "started": "Service times run from each logged start, with the handover before it",
@@ -135,11 +136,13 @@ def _find_queue(system: System, served: Served, servers: int) -> None:
     for log in _versions(system.log, served, has_queue=True):
         history = History(log, served)
         match = best_rules(history, len(log.sources) > 1)
-        if match.missed <= RACES:
+        # Added rows have only roughly the right times, so more of them seem to lose a race.
+        added = (len(log) - len(system.log)) / len(served.rows)
+        if is_explained := match.missed <= (_MISPLACED * added if added else RACES):
             break
     rules = match.rules._replace(max_wait=match.rules.max_wait * float(log._clock.tick))
     system.log, system.rules = log, {"servers": servers, **rules._asdict()}
-    system.explains_losses = match.missed <= RACES
+    system.explains_losses = is_explained
     system.undetermined = dict(_left_open(match, history, float(log._clock.tick)))
     system.undetermined |= _taken_for_granted(system, served)
     share = f"{100 * (1 - match.missed):.4g} %"
@@ -181,7 +184,14 @@ def _find_pushed_out(system: System, served: Served, work: Floats) -> None:
     log, rules = system.log, system.rules
     if rules["queue_per_source"] or log._breaks is not None:
         return
-    if not (found := pushed_out(served, work, rules, History(log, served).depths(False)[0])):
+    deepest = History(log, served).depths(False)[0]
+    if not (found := pushed_out(served, work, rules, deepest)):
+        if served.waited.mean() > 0.9 and deepest < math.sqrt(len(work)) / 2:
+            system.warnings.append(
+                f"The servers were hardly ever idle, yet at most {deepest} updates waited. If a "
+                "full queue dropped some that the log lacks, the rate is too low and the queue "
+                "too long: log dropped updates too, with an empty delivery."
+            )
         return
     rng, count = np.random.default_rng(0), round((found.excess - 1) * len(work))
     times = rng.uniform(served.generated[0], served.generated[-1], count)

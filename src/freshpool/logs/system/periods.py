@@ -1,5 +1,6 @@
 """What the clocks of periodic sources show: sendings that the log lacks, and offsets."""
 
+import math
 from collections.abc import Sequence
 from fractions import Fraction
 
@@ -8,10 +9,12 @@ import numpy as np
 from ...support.checks import Floats
 from ..diagnosis import ENOUGH
 from ..log import Log
+from .evidence import BEYOND_CHANCE
 from .unlogged import with_lost
 
 _MOST_SKIPPED = 20
 _MOST_DRIFT = 0.02
+_NEIGHBOURS = 15
 
 
 def _mean_turn(cycles: Floats) -> complex:
@@ -21,33 +24,42 @@ def _mean_turn(cycles: Floats) -> complex:
 
 def _period_behind(gaps: Floats) -> float | None:
     """The longest time of which the gaps are all nearly multiples."""
-    gaps = gaps[:2000]
-    shortest = np.median(gaps[gaps <= 1.15 * np.quantile(gaps, 0.03)])
-    if shortest <= 0:
+    sample, usual = gaps[:: 1 + len(gaps) // 600], np.median(gaps)
+    if usual <= 0 or np.ptp(gaps) < usual / _MOST_SKIPPED:
         return None
-    for period in shortest / np.arange(1, _MOST_SKIPPED // 2):
-        period = gaps.sum() / np.rint(gaps / period).sum()
-        if _mean_turn(gaps / period).real > 0.8:
-            return float(period) if gaps.mean() < _MOST_SKIPPED * period else None
-    return None
+    periods = usual / np.arange(0.8, _MOST_SKIPPED / 2, 0.025)
+    fits = np.cos(2 * np.pi * sample / periods[:, None]).mean(axis=1)
+    if fits.max() < max(0.2, BEYOND_CHANCE / math.sqrt(len(sample))):
+        return None
+    first = int(np.argmax(fits > 0.93 * fits.max()))
+    period = periods[first + fits[first : first + 8].argmax()]
+    return float(gaps.sum() / np.rint(gaps / period).sum())
+
+
+def _skipped(sent: Floats, period: float) -> Floats:
+    """The ticks of the source's clock at which it sent nothing. None, if it keeps to no clock."""
+    cycles, window = (sent - sent[0]) / period, np.ones(_NEIGHBOURS) / _NEIGHBOURS
+    turns = np.convolve(np.exp(2j * np.pi * cycles), window, "same")
+    if abs(turns).mean() < 0.45:
+        return np.empty(0)
+    phases, count = np.unwrap(np.angle(turns)) / (2 * np.pi), np.arange(len(sent))
+    # Of two sendings at one tick, the first was late for the tick before.
+    ticks = np.minimum.accumulate((np.rint(cycles - phases) - count)[::-1])[::-1] + count
+    if ticks[-1] - ticks[0] > _MOST_SKIPPED * len(sent):
+        return np.empty(0)
+    skipped = np.setdiff1d(np.arange(ticks[0], ticks[-1]), ticks)
+    return sent[0] + period * (skipped + np.interp(skipped, ticks, phases))
 
 
 def with_skipped_sendings(log: Log) -> Log:
     """With an undelivered row for each period that a periodic source seems to have skipped."""
     times, sources, runs = [], [], log._run_numbers
     for source, rows in enumerate(log._rows_by_source()):
-        if len(rows) < ENOUGH or not (own := log._gaps(rows)).size:
-            continue
-        if (period := _period_behind(own)) is None:
-            continue
-        sent = log._generated[rows]
-        gaps, is_within_run = np.diff(sent), np.diff(runs[rows]) == 0
-        steps = np.rint(gaps / period).astype(int)
-        skipped = np.where(is_within_run & (steps > 1) & (steps < 50 * _MOST_SKIPPED), steps - 1, 0)
-        after = np.repeat(np.arange(len(gaps)), skipped)
-        step = np.arange(len(after)) - (skipped.cumsum() - skipped)[after] + 1
-        times.append(sent[after] + gaps[after] * step / steps[after])
-        sources.append(np.full(len(after), source, log._source.dtype))
+        for run in np.split(rows, np.flatnonzero(np.diff(runs[rows])) + 1):
+            sent = log._generated[run]
+            if len(sent) >= ENOUGH and (period := _period_behind(np.diff(sent))):
+                times.append(_skipped(sent, period))
+                sources.append(np.full(len(times[-1]), source))
     if sum(map(len, times)) < 5:
         return log
     return with_lost(log, np.concatenate(times), np.concatenate(sources))

@@ -46,7 +46,9 @@ def _turned_away(
     gaps = np.diff(sent - np.interp(sent, times, full))
     if gaps.sum() <= 0 or (missing := full[-1] / gaps.mean()) < DECISIVE:
         return None
-    if missing > 50 * len(sent) or arrival_kind(gaps) != "poisson":
+    # A busy sender bunches its updates a little, which a strict test would hold against it.
+    is_random = 0.85 < gaps.std() / gaps.mean() < 1.2 and served.waited.any()
+    if missing > 50 * len(sent) or not (is_random or arrival_kind(gaps) == "poisson"):
         return None
     rng = np.random.default_rng(0)
     spent = rng.uniform(0, full[-1], round(missing))

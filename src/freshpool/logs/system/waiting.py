@@ -121,15 +121,13 @@ def _recognised(log: Log, served: Served) -> Waiting:
     count, fewest = len(served.rows), _fewest_in_order(served)
     if count < ENOUGH:
         return Waiting(served)
-    sizes = list(range(fewest, min(fewest + _MOST_TRIED, served.most_busy())))
-    if fewest > 1 and _could_be_one(log, served):
-        sizes.append(1)
-    if not sizes:
-        return Waiting(served)
+    sizes = {1, *range(fewest, min(fewest + _MOST_TRIED, served.most_busy()))}
     noise = dither(served)
     entropies = {
         size: entropy(_recovered(served, size).times + noise, served.source) for size in sizes
     }
+    if fewest > 1:
+        entropies[1] += _entropy_of_order(log, served)
     size = min(sizes, key=entropies.__getitem__)
     gain = entropy(served.times + noise, served.source) - entropies[size]
     if gain < max(DECISIVE / count, 0.005):
@@ -140,8 +138,8 @@ def _recognised(log: Log, served: Served) -> Waiting:
     return Waiting(queued, size) if _acts_as_queue(queued) else Waiting(served, warning=_MAY_WAIT)
 
 
-def _could_be_one(log: Log, served: Served) -> bool:
-    """Whether some rule of one server's queue gives the order of the deliveries."""
+def _entropy_of_order(log: Log, served: Served) -> float:
+    """What the rules of one server's queue leave unexplained of the order of the deliveries."""
     queued = _recovered(served, 1)._replace(rows=np.arange(len(served.rows)))
     waited = queued.waited
     passed = under_way(
@@ -150,9 +148,15 @@ def _could_be_one(log: Log, served: Served) -> bool:
     if np.count_nonzero(passed > 0) > 1 + RACES * len(
         passed
     ):  # It would have idled while some waited.
-        return False
+        return math.inf
     history = History(log._taking(served.rows), queued)
-    return best_rules(history, len(log.sources) > 1).missed <= RACES / 3
+    match = best_rules(history, len(log.sources) > 1)
+    if match.missed > RACES / 3:
+        return math.inf
+    # The order in which sources take turns is not known, so any that is waiting may be next.
+    choices = len(log.sources) if match.rules.queue_per_source else 1
+    waiting = under_way(queued.generated, queued.began, queued.began - queued.rounding)
+    return float(np.log(np.clip(waiting, 1, choices)).mean())
 
 
 def _acts_as_link(queued: Served) -> bool:
