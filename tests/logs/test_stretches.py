@@ -146,6 +146,14 @@ def test_plans_draw_them_and_know_their_reach(fitted):
         fp.violation(fitted, 1.55, rng=1, precision=0.3)
 
 
+def test_rates_splits_and_sweeps_draw_them(fitted):
+    plan = fp.min_rate(fitted, deadline=1.2, epsilon=0.1, rng=1)
+    assert (plan.method, plan.pool.stretches) == ("simulate", fitted.stretches)
+    assert fp.allocate(fitted, rng=1).method == "simulate"
+    table = fp.sweep(fitted, servers=[4], deadline=1.2, method="auto", updates=200_000)
+    close(table["aoi_violation"][0], STALE, 0.15)
+
+
 def test_a_scenario_keeps_stretches_and_warnings(command):
     sent, durations = stalls()
     durations[:3] = 3, 2.6, 2.2

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -156,6 +156,12 @@ class Pool:
         """`service_laws`, without repeats."""
         laws = tuple({id(law): law for law in self.service_laws}.values())
         return laws if len(laws) == 1 else tuple(dict.fromkeys(laws))
+
+    @cached_property
+    def source_kinds(self) -> tuple[Hashable, ...]:
+        """For each source, a value that is equal for those that differ at most in their rates."""
+        stretches = map((self.stretches or {}).get, self.sources)
+        return tuple(zip(self.service_laws, stretches, strict=True))
 
     @property
     def service_law(self) -> Law:

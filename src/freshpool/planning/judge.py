@@ -65,7 +65,8 @@ class Candidate:
         self.figures: dict[int, Violation] = {}
         self._estimator: Estimator | None = None
         self._effort = 0.0
-        self._may_solve, self._is_exhausted = judge.method != "simulate", False
+        self._may_solve = judge.method != "simulate" and not pool.stretches
+        self._is_exhausted = False
         if screened:
             self._estimate()
         if not (screened and self.verdict is Verdict.MISSED):

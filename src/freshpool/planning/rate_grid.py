@@ -25,7 +25,7 @@ Groups = Sequence[Sequence[int]]
 def groups_of(pool: Pool, targets: Targets) -> Groups:
     alike: dict[object, list[int]] = {}
     for index, target in targets.by_source.items():
-        alike.setdefault((target, pool.service_laws[index]), []).append(index)
+        alike.setdefault((target, pool.source_kinds[index]), []).append(index)
     groups = list(alike.values())
     # Where servers turn to the sources in order, it matters whom a source follows.
     takes_turns = pool.has_queue and pool.queue_per_source and len(groups[0]) < len(pool.rates)
@@ -102,7 +102,9 @@ def _rate_in_time(pool: Pool, source: int, deadline: float) -> float:
     """The Poisson rate at which one update, on average, is sent and served within the deadline."""
     if pool.arrival_kind != "poisson":
         return 0.0
-    area = -float(solve(with_sources(pool, source, 1.0)).aoi().logsf(deadline))
+    area = -float(
+        solve(with_sources(pool.replace(stretches=None), source, 1.0)).aoi().logsf(deadline)
+    )
     return 1 / area if area > 1e-200 else 0.0
 
 

@@ -152,7 +152,7 @@ def _too_few(pool: Pool, targets: Targets) -> int:
     needs = (
         -math.log(epsilon) / deadline * pool.service_laws[index].mean()
         for index, (deadline, epsilon) in targets.by_source.items()
-        if pool.service_laws[index].exponential_rate
+        if pool.service_laws[index].exponential_rate and not pool.stretches
     )
     return max(math.ceil(max(needs, default=0)) - 2, 0)
 

@@ -138,7 +138,7 @@ def allocate(
         require_pool(pool), weights, objective, deadline, epsilon, min_rates, max_rates
     )
     (pool, method), seed = pool_and_method(pool, method), seed_from(rng)
-    warn_beyond_reach(pool, dict(enumerate(problem.epsilons)))
+    warn_beyond_reach(pool, dict(enumerate(np.exp(problem.log_epsilons))))
     if len(pool.distinct_laws) == 1:
         require_steady(pool)  # No split changes the load.
     if method != "simulate":

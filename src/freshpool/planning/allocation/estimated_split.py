@@ -165,7 +165,7 @@ class _SplitSearch:
         pool, columns = self.pool, np.nan_to_num(np.c_[problem.weights, *problem[3:]])
         keys = [
             (*row, law, index * (pool.preempt == "priority"))
-            for index, (row, law) in enumerate(zip(columns, pool.service_laws, strict=True))
+            for index, (row, law) in enumerate(zip(columns, pool.source_kinds, strict=True))
         ]
         labels = {key: label for label, key in enumerate(dict.fromkeys(keys))}
         labelled = np.array([labels[key] for key in keys])

@@ -27,8 +27,7 @@ class RareViolations:
     def first_alike(self) -> list[int]:
         """For each source, the first that is sure to have the same law of the age."""
         pool = self._pool
-        stretches = map((pool.stretches or {}).get, pool.sources)
-        kinds = list(zip(pool.rates, pool.service_laws, stretches, strict=True))
+        kinds = list(zip(pool.rates, pool.source_kinds, strict=True))
         takes_turns = pool.has_queue and pool.queue_per_source and len(set(kinds)) > 1
         if pool.preempt == "priority" or pool.offsets != "random" or takes_turns:
             return list(range(len(kinds)))
