@@ -63,7 +63,7 @@ def test_commands_say_when_the_log_is_too_short(name, command):
     )
     assert (short.status, "too short" in long.out) == (0, False)
     assert "too short" in short.json["summary"]
-    assert "min would do" in short.json["notes"][0]
+    assert "min would do" in " ".join(short.json["notes"])
     low, high = short.json["results"][0]["violation_interval"]
     assert low == 0
     close(high, 0.037, 0.2)

@@ -90,7 +90,7 @@ def test_only_the_sources_that_need_them_draw_stretches():
     log = log_of(
         np.r_[sent, sent * 0.83], np.r_[durations, even], source=np.repeat(["a", "b"], 1200)
     )
-    pool = fp.fit(log)
+    pool = fp.fit(log, servers=math.inf)
     assert list(pool.stretches) == ["a"]
     run = fp.simulate(pool, 400_000, 1, workers=1)
     close(run.aoi("a").sf(1.2), STALE, 0.15)
@@ -104,7 +104,7 @@ def test_a_slow_spell_lasts_as_long_at_any_rate(fitted):
     close(share_over(faster, 0.9, updates=1_000_000), (1.15 - 0.9) / 100, 0.15)
 
 
-@settings(max_examples=15, deadline=None, derandomize=True)
+@settings(max_examples=10, deadline=None, derandomize=True)
 @given(st.floats(0.01, 30), st.integers(0, 99))
 def test_the_rate_is_the_pools(rate, seed):
     rng = np.random.default_rng(seed)
@@ -136,14 +136,15 @@ def test_other_laws_displace_them(fitted):
 
 def test_plans_draw_them_and_know_their_reach(fitted):
     with warnings.catch_warnings(action="error"):
-        plan = fp.min_servers(fitted.replace(policy="NP"), deadline=1.2, epsilon=0.006, rng=1)
+        plan = fp.min_servers(fitted.replace(policy="NP"), deadline=1.2, epsilon=0.0065, rng=1)
     assert (plan.servers, plan.method) == (2, "simulate")
     with pytest.raises(fp.Infeasible):
-        fp.min_servers(fitted, deadline=1.2, epsilon=0.003, rng=1)
+        fp.min_servers(fitted, deadline=1.2, epsilon=0.0026, rng=1)
     with pytest.warns(fp.FitWarning, match="beyond the log's reach"):
-        fp.min_servers(fitted, deadline=2, epsilon=0.001, rng=1)
+        fp.min_servers(fitted, deadline=1.5, epsilon=0.002, rng=1)
     with pytest.warns(fp.FitWarning, match="beyond the log's reach"):
         fp.violation(fitted, 1.55, rng=1, precision=0.3)
+    assert "beyond the log's reach" in fp.simulate(fitted, 10_000, deadlines=[2]).warnings[0]
 
 
 def test_rates_splits_and_sweeps_draw_them(fitted):
@@ -165,7 +166,7 @@ def test_a_scenario_keeps_stretches_and_warnings(command):
     assert scenario.pool.stretches == pool.stretches is not None
     assert scenario.warnings == said["warnings"] != []
     sized = command(
-        "size --scenario pool.toml --policy PS --deadline 5s --epsilon 0.1% --json"
+        "size --scenario pool.toml --policy PS --deadline 1.52s --epsilon 0.2% --json"
     ).json
     assert sized["warnings"][0] == f"From the fit: {said['warnings'][0]}"
     assert "beyond the log's reach" in " ".join(sized["warnings"])

@@ -22,7 +22,7 @@ from .limits import check_load, check_size
 from .log_writer import LOG_SUFFIXES
 from .replicator import Replicator
 from .result import Simulation
-from .stretches import require_runnable
+from .stretches import beyond_reach, require_runnable
 from .tally import Tally
 
 DEFAULT_UPDATES = 10**6
@@ -109,6 +109,9 @@ def simulate(
     for warning in result.warnings:
         warnings.warn(warning, ShortRunWarning, stacklevel=2)
     result.warnings += _doubts(result, replicator.warm_up_cut_short)
+    if pool.stretches and named.size:
+        aged = filter(result.has_age, range(len(pool.rates)))
+        result.warnings += beyond_reach(pool, {n: result.aoi(n).sf(named[-1]) for n in aged})
     return result
 
 

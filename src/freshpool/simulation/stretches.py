@@ -5,9 +5,13 @@ stands for two with half its gap, and at half the rate every other one is passed
 spell lasts as long as it did, and sending faster does not shorten it.
 """
 
+from collections.abc import Iterator, Mapping
+
 import numpy as np
 
 from ..model.pool import Pool
+from ..model.units import number
+from ..support import checks
 from ..support.checks import Floats, Integers
 from ..support.compiling import compiled, step
 from .arrivals import RenewalArrivals, postpone, sift_down
@@ -33,6 +37,23 @@ def updates_to_cover(pool: Pool) -> int:
     """Enough for a run to meet nearly every stretch, and so the worst of them."""
     longest = max((own.span for own in (pool.stretches or {}).values()), default=0.0)
     return int(min(_PASSES * longest * sum(pool.rates), _MOST_UPDATES))
+
+
+def beyond_reach(pool: Pool, chances: Mapping[int, float]) -> Iterator[str]:
+    """A warning of probabilities, by source index, too small for the log to have shown."""
+    stretches = pool.stretches or {}
+    reaches = {
+        name: stretches[name].reach
+        for index, chance in chances.items()
+        if (name := pool.sources[index]) in stretches and chance < stretches[name].reach
+    }
+    if reaches:
+        whose = f" for {checks.listed(reaches, 6)}" * (len(pool.sources) > 1)
+        yield (
+            f"This is beyond the log's reach{whose}: it has too few episodes to show a violation "
+            f"under {number(100 * max(reaches.values()), 2)} %. Its stretches hold no worse "
+            "episode than it did, and the real system may. Fit a longer log."
+        )
 
 
 class StretchArrivals(RenewalArrivals):

@@ -22,7 +22,7 @@ from ...support.errors import FreshpoolError, InvalidInput, PointsLost
 from ...support.files import PathLike, check_writable, format_of, replacing, spreadsheet_text
 from ...support.progress import Progress, Stop
 from ...support.threads import worker_count
-from ..stretches import pool_and_method, warn_beyond_reach
+from ..stretches import pool_and_method
 from ..targets import PerSource, by_name, per_source
 from .fingerprint import Fingerprints
 from .point import (
@@ -127,10 +127,6 @@ def sweep(
             for row in found[key]
         ],
     )
-    if pool.stretches and deadlines is not None:
-        least = table.select("source", "aoi_violation").group_by("source").min().drop_nulls()
-        known = {name: index for index, name in enumerate(pool.sources)}
-        warn_beyond_reach(pool, {known[name]: x for name, x in least.rows() if name in known})
     if out is not None:
         _write(table, out)
         resume_file.remove()
