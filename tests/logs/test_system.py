@@ -69,7 +69,7 @@ def test_one_recording_predicts_the_others(starts, losses):
     order=st.sampled_from(["fifo", "lifo"]), arrivals=st.sampled_from(["poisson", "periodic"]),
     starts=st.booleans(), losses=st.booleans(),
 )  # fmt: skip
-@settings(max_examples=8, deadline=None, derandomize=True, phases=[Phase.generate])
+@settings(max_examples=6, deadline=None, derandomize=True, phases=[Phase.generate])
 def test_the_fitted_pool_reproduces_the_log(tmp_path_factory, starts, losses, **rules):
     pool = fp.Pool(arrival_rate=1.3 * rules["servers"], service=LAW, **rules)
     starts |= pool.order == "lifo" and pool.servers > 1

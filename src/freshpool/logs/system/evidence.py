@@ -28,7 +28,7 @@ def relative(times: Floats, source: Integers) -> tuple[Floats, Floats]:
 
 def dither(served: Served) -> Floats:
     """Noise as wide as a step of the clock, so that rounded times do not pass for regular ones."""
-    steps = np.diff(np.unique(np.diff(np.sort(served.finished))))
+    steps = np.diff(np.unique(np.r_[np.diff(np.sort(served.finished)), served.times]))
     steps = steps[steps > served.rounding]
     width = max(steps.min() if len(steps) > 3 else 0.0, _FINEST * served.times.mean())
     return np.random.default_rng(0).random(len(served.rows)) * width
