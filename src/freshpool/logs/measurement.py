@@ -191,7 +191,9 @@ class Measurement(Result):
         law = self._observed(index, peak)
         low, high = law.sf_interval(deadline)
         # A silence at an end is a single episode, and says little of how often there is one.
-        return min(float(low), share), min(float(high) + 5 * max(share - law.sf(deadline), 0), 1.0)
+        return min(float(low), share), min(
+            float(high) + 5 * max(share - float(law.sf(deadline)), 0), 1.0
+        )
 
     def length_needed(
         self, deadline: float, epsilon: float, source: Source = None, *, peak: bool = False

@@ -65,10 +65,20 @@ def _evidence_figures(
     return figures
 
 
-def interval_cell(figures: Figures) -> str:
+def _interval_cell(figures: Figures) -> str:
     if not (ends := figures["violation_interval"]):
         return "none"
     return f"{number(100 * ends[0], 2)} to {number(100 * ends[1], 2)} %".replace("1e2", "100")
+
+
+def interval_tables(figures: Sequence[Figures], keys: Sequence[str]) -> list[Table]:
+    """Apart from the other figures, whose table has no room. `keys` tell the rows apart."""
+    rows = [
+        [*(str(each[key]) for key in keys), ages.percent(each["violation"]), _interval_cell(each)]
+        for each in figures
+        if each["violation_interval"]
+    ]
+    return [Table("In the long run", [*keys, "too old", "95 % interval"], rows)] * bool(rows)
 
 
 def too_short(figures: Sequence[Figures]) -> list[str]:
@@ -82,7 +92,7 @@ def too_short(figures: Sequence[Figures]) -> list[str]:
     return [
         f"The log is too short to tell whether the violation{whose} is under "
         f"{ages.percent(worst['epsilon'])} in the long run: its 95 % interval is "
-        f"{interval_cell(worst)}. It covers {SECONDS.time(worst['length'], 3)}; about "
+        f"{_interval_cell(worst)}. It covers {SECONDS.time(worst['length'], 3)}; about "
         f"{SECONDS.time(worst['length_needed'], 3)} would do.{others * (len(short) > 1)}"
     ]
 
@@ -158,6 +168,7 @@ def measurement_answer(
             f"The first {MOST_ROWS} of {len(figures):,} sources are shown; --json has all."
         )
     tables = [_summary(figures[:MOST_ROWS], measure) if len(figures) > 1 else _details(worst)]
+    tables += interval_tables(figures[:MOST_ROWS], ["source"]) * (len(figures) > 1)
     return Answer(
         headline=_headline(worst, len(figures) > 1, measure, all_meet(figures))
         + TOO_SHORT * is_open(figures),
@@ -218,7 +229,6 @@ def _summary(figures: Sequence[Figures], measure: str) -> Table:
         [each["source"], *age_cells(each, "aoi"), age_cells(each, "peak_aoi")[0]]
         + [ages.percent(share_over(each, measure))] * has_shares
         + [ages.percent(judged_share(each))] * has_silence
-        + [interval_cell(each)] * has_shares
         + delivery_cells(each)
         + [f"{each['counts'][name]:,}" for name in ("fresh", "obsolete")]
         for each in figures
@@ -230,7 +240,6 @@ def _summary(figures: Sequence[Figures], measure: str) -> Table:
         "mean peak",
         *["too old"] * has_shares,
         *["with silence"] * has_silence,
-        *["95 % interval"] * has_shares,
         *DELIVERY_HEADER,
         "fresh",
         "obsolete",

@@ -23,7 +23,7 @@ from .measured import (
     age_cells,
     all_meet,
     delivery_cells,
-    interval_cell,
+    interval_tables,
     is_open,
     judged_share,
     log_data,
@@ -74,10 +74,11 @@ def replay_answer(
             f"{last.seed}."
         )
     unsure = _too_short(outcomes)
+    keys = ["servers", *["policy"] * (not last.rules.queue), *["source"] * (len(deadlines) > 1)]
     everything = [each for outcome in outcomes for each in outcome]
     return Answer(
         headline=_headline(worst, measure) + TOO_SHORT * bool(unsure),
-        tables=[_table(worst, measure, len(deadlines) > 1)],
+        tables=[_table(worst, measure, len(deadlines) > 1), *interval_tables(worst, keys)],
         data={
             "log": log_data(last),
             "drawn": last.drawn,
@@ -203,7 +204,7 @@ def _table(worst: Sequence[Figures], measure: str, several: bool) -> Table:
             *[each["source"]] * several,
             *age_cells(each, measure),
         ]
-        + [ages.percent(judged_share(each)), interval_cell(each)] * has_shares
+        + [ages.percent(judged_share(each))] * has_shares
         + delivery_cells(each)
         + ["met" if each["meets_target"] else "missed"] * has_target
         for each in worst
@@ -219,7 +220,7 @@ def _table(worst: Sequence[Figures], measure: str, several: bool) -> Table:
         "",
         [
             *header,
-            *["too old", "95 % interval"] * has_shares,
+            *["too old"] * has_shares,
             *DELIVERY_HEADER,
             *["target"] * has_target,
         ],
