@@ -6,6 +6,7 @@ from .exact.solution import Solution, solve
 from .live.base import Latest
 from .live.coroutines import AsyncRunner
 from .live.threads import Runner
+from .logs.evidence.agreement import Agreement
 from .logs.fitted import FittedPool, SourceFit
 from .logs.fitting import fit
 from .logs.log import Log
@@ -30,6 +31,7 @@ from .simulation.estimates import SimulatedDistribution
 from .simulation.result import Simulation
 from .simulation.simulate import simulate
 from .support.errors import (
+    FitWarning,
     FreshpoolError,
     Infeasible,
     InvalidInput,
@@ -43,6 +45,7 @@ from .support.errors import (
 moved.register()
 
 __all__ = [
+    "Agreement",
     "Allocation",
     "AsyncRunner",
     "Counts",
@@ -50,6 +53,7 @@ __all__ = [
     "Episode",
     "ExactDistribution",
     "Fates",
+    "FitWarning",
     "FittedPhaseType",
     "FittedPool",
     "FreshpoolError",

@@ -52,7 +52,7 @@ def doubts_of_source(gaps: Floats, durations: Floats, kind: str) -> Iterator[str
     if correlation := _persistence(durations):
         yield (
             f"has correlated delays, as in outages or a queue: neighbours' ranks correlate by "
-            f"{correlation:.2f}, where the model takes them as independent"
+            f"{correlation:.2f}"
         )
 
 
@@ -70,25 +70,9 @@ def doubts_of_prediction(
     elif abs(found.error) > max(_FAR_OFF, 4 / math.sqrt(counts.fresh)):
         side = "high" if found.error > 0 else "low"
         yield f"is mispredicted: the model's mean age is {100 * abs(found.error):.3g} % too {side}"
-    elif found.is_exact and found.measured is not None:
-        oldest = found.measured.support()[1]
-        if found.predicted.sf(0.9 * oldest) * counts.fresh < 1e-3:
-            yield (
-                f"had an outage, up to an age of {oldest:.3g} s, that the model all but rules out: "
-                "its far tail is too hopeful"
-            )
 
 
 def doubts_of_pooling(seen: dict[str, Seen]) -> Iterator[str]:
     remedy = "Fit one source at a time, or use replay."
     if len({each.kind for each in seen.values()}) > 1:
         yield f"The sources differ in how they send, but a pool has one law of gaps. {remedy}"
-    ordered = sorted(seen, key=lambda name: seen[name].durations.mean())
-    quick, slow = seen[ordered[0]].durations, seen[ordered[-1]].durations
-    noise = math.sqrt(quick.var() / len(quick) + slow.var() / len(slow))
-    if slow.mean() - quick.mean() > max(0.1 * quick.mean(), 5 * noise):
-        yield (
-            f"The sources differ in their durations, from a mean of {quick.mean():.3g} s for "
-            f"{ordered[0]!r} to {slow.mean():.3g} s for {ordered[-1]!r}, but a pool has one "
-            f"service law. {remedy}"
-        )
