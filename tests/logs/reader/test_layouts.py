@@ -110,6 +110,14 @@ FILES = {
     "nested seconds and nanoseconds": json.dumps(
         [{"header": {"stamp": {"secs": n, "nsecs": 5}}, "delay_s": 0.5} for n in range(3)]
     ),
+    "protocol buffers, which leave out zeros": json.dumps(
+        [
+            {"sent": {"seconds": str(n + 1)} | ({"nanos": 0} if n else {}), "took": 0.5}
+            for n in range(3)
+        ]
+    ),
+    "a row of no units": noted(*"abc").replace("done\n", "done\n,-,-\n"),
+    "a short row of units": "sent,took,ok\ns,ms\n0,500,1\n1,500,1\n2,500,1\n",
     "one time in two units": "sent_s,sent_ms,delay\n5,5250,.5\n6,6250,.5\n7,7250,.5\n",
     "a date and a time": "Date,Time,delay\n"
     "2024-03-14,23:59:59,.5\n2024-03-15,00:00:00,.5\n2024-03-15,00:00:01,.5\n",
@@ -235,3 +243,36 @@ def test_only_leaves_other_rows_out_before_they_are_read():
 def test_what_cannot_be_read_is_called_by_its_name(content, cause):
     with pytest.raises(fp.InvalidInput, match=cause):
         read(content)
+
+
+def test_rows_of_two_writers_that_add_up_are_found(monkeypatch):
+    monkeypatch.setattr(delimited, "_ALWAYS_CHECKED_BYTES", 0)
+    content = "sent,took,note\n0,1,a\n1,1,a2,1,a\n\n3,1,a\n4,1,a\n"
+    with pytest.raises(fp.InvalidInput, match=r"line 3\) is ragged"):
+        read(content)
+
+
+def test_no_short_row_passes_in_silence():
+    assert "1 row(s) stop before their last time" in read(PLAIN + "3").notes[1]
+    spaced = "sent size took_ms heat\n0 9 40 500\n1 40 500\n2 9 40 500\n"
+    assert "1 ragged row" in read(spaced).warnings[0]
+    assert read(spaced, drop_invalid=True).delivered.tolist() == [0.04, 2.04]
+
+
+def test_one_date_serves_both_times_of_day():
+    log = read("date,start,end\n2024-03-14,23:59:59,00:00:01\n2024-03-16,23:59:50,23:59:51\n")
+    assert (log.generated.tolist(), log.delivered.tolist()) == ([0, 172_791], [2, 172_792])
+    log = read("date,time,received\n2024-03-14,10:00:00,2024-03-14 10:00:02\n")
+    assert log.delivered - log.generated == [2]
+    log = read("date,time,elapsed\n2024-03-14,10:00:00,0:00:02\n2024-03-15,10:00:00,0:00:03\n")
+    assert log.delivered.tolist() == [2, 86_403]
+
+
+def test_a_column_of_words_is_called_the_wrong_column():
+    with pytest.raises(fp.InvalidInput, match=r"'service' was taken as duration.*--duration"):
+        read("timestamp,service,rtt\n0,api,1\n1,api,1\n2,api,1\n")
+
+
+def test_a_bare_stamp_that_may_be_the_end_is_noted():
+    assert "give --delivered ts" in read("ts,duration\n10,3\n11,1\n15,1\n").notes[1]
+    assert len(read("sent,duration\n10,3\n11,1\n15,1\n").notes) == 1

@@ -31,8 +31,11 @@ def test_it_can_be_named_and_has_a_unit_of_its_own():
 def test_it_lies_between_the_other_two(start):
     content = f"sent,started,done\n0,0,1\n1,{start},2\n2,2.5,3\n".encode()
     with pytest.raises(fp.InvalidInput, match=r"row 2 .* does not start between"):
-        fp.read_log(content)
-    assert fp.read_log(content, drop_invalid=True).started.tolist() == [0, 2.5]
+        fp.read_log(content, started="started")
+    assert fp.read_log(content, started="started", drop_invalid=True).started.tolist() == [0, 2.5]
+    guessed = fp.read_log(content)
+    assert (len(guessed), guessed.started) == (3, None)
+    assert "row 2 (line 3). If it is when service began, give --started" in guessed.warnings[0]
     assert fp.read_log(content, started="").started is None
 
 

@@ -144,3 +144,22 @@ def test_the_likeliest_flags_are_suggested(header, row, flags):
     with pytest.raises(fp.InvalidInput) as refusal:
         read(header, map(row, range(8)))
     assert str(refusal.value).partition("try: ")[2] == flags
+
+
+def test_the_msec_of_nginx_is_in_seconds():
+    text = b"msec,request_time\n1710410400.250,0.040\n1710410401.250,0.040\n"
+    log = fp.read_log(text, delivered="msec", duration="request_time")
+    np.testing.assert_allclose(log.generated, [-0.04, 0.96], rtol=1e-12)
+
+
+@pytest.mark.parametrize(("unit", "seconds"), [("min", 120), ("h", 7200), ("10us", 2e-5)])
+def test_a_name_that_may_end_in_a_unit_is_doubted(unit, seconds):
+    text, name = f"sent_s,took_{unit}\n0,2\n9000,2\n".encode(), f"took_{unit}"
+    assert f"--duration-unit {unit}." in fp.read_log(text, duration=name).warnings[0]
+    log = fp.read_log(text, duration=name, duration_unit=unit)
+    assert (log.delivered[0], log.warnings) == (pytest.approx(seconds, rel=1e-12, abs=0), ())
+
+
+def test_weeks_of_a_spreadsheets_dates_are_doubted():
+    rows = "".join(f"{45355.5 + n * 0.7123457:.8f},40\n" for n in range(60))
+    assert "--time-unit d" in fp.read_log(f"sent,took_ms\n{rows}".encode()).warnings[0]

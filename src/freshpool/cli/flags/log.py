@@ -36,7 +36,9 @@ class LogFlags:
     log: Annotated[
         str,
         Argument(
-            metavar="LOG", help="CSV or its kin, JSON Lines, Parquet or xlsx; - for standard input."
+            metavar="LOG",
+            help="CSV or its kin, JSON, Parquet or xlsx; a ROS bag, a trace or a load test's "
+            "results (see docs/log-formats.md); - for standard input.",
         ),
         Reads("the log itself"),
     ]

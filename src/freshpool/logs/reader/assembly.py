@@ -2,6 +2,7 @@
 
 import dataclasses
 import datetime
+import shlex
 from collections.abc import Mapping
 
 import numpy as np
@@ -15,7 +16,7 @@ from ..options import Options
 from ..runs import breaks_of, pause_warnings
 from . import rows
 from .columns.labels import NO_NAME, Condition, coded, conditions_of
-from .columns.names import UnclearColumns, position, roles_of
+from .columns.names import UnclearColumns, position, roles_of, suits
 from .columns.suggestions import suggestion
 from .opening import parsing
 from .rows import FILLER, SOUND
@@ -25,6 +26,8 @@ from .started import out_of_order, started_times
 from .times.cells import tidied, typed
 from .times.clocks import on_one_clock, with_units
 from .times.plausibility import doubts_of_times
+
+_ROWS_ORDERED = 5000
 
 
 def log_of(sheet: Sheet, options: Options) -> Log:
@@ -83,6 +86,7 @@ class _Assembly:
         columns, notes = typed(cells, self.options, self.sheet.decimal_hint)
         self.notes += notes
         starts = (cells.pop("started"), columns.pop("started")) if "started" in cells else None
+        self._check_kinds(cells, columns)
         self.timed = with_units(columns, self.names, self.options)
         self.clock, self.generated, self.finished = on_one_clock(self.timed)
         self.warnings += doubts_of_times(
@@ -96,6 +100,7 @@ class _Assembly:
         failed = self._failed()
         dropped = self._dropped()
         self._note_timeless()
+        self._note_bare_stamp()
         shown = ("0",) if self.source is None else tuple(name or NO_NAME for name in sources)
         notes = [f"Columns: {', '.join(map(self._described, self.names))}.", *self.notes]
         log = Log(
@@ -104,24 +109,43 @@ class _Assembly:
         )  # fmt: skip
         return _only(log, self.states == SOUND) if self.states.any() else log
 
+    def _check_kinds(self, cells: Mapping[str, pl.Series], read: Mapping[str, pl.Series]) -> None:
+        """A column of words is the wrong column, not one of invalid rows."""
+        for role, column in read.items():
+            if not column.count() and 2 * cells[role].count() > len(column) > 2:
+                raise InvalidInput(
+                    f"column {self.names[role]!r} was taken as {role}, but holds no time that can "
+                    f"be read (it starts {shortened(repr(cells[role].drop_nulls()[0]), 60)}): name "
+                    f"another with --{role}, or rewrite it as numbers or ISO dates"
+                )
+
     def _sources(self) -> tuple[list[str], Integers]:
         if self.source is None:
             return [""], np.zeros(len(self.generated), np.uint32)
         return coded(self.read[self.source])
 
     def _started(self, cells: pl.Series, column: pl.Series) -> Floats | None:
-        """None if the column was only guessed, and fits few rows."""
+        """None if the column was only guessed, and does not fit."""
         name, stamps = self.names["started"], next(iter(self.timed.values()))
         unit = self.options.time_unit or self.options.units.get(name)
         started = started_times(name, column, unit, stamps, self.clock)
         wrong = out_of_order(self.generated, started, self.finished)
         wrong |= (column.is_null() & cells.is_not_null()).to_numpy()
-        if "started" not in self.options.named and wrong.mean() > 0.5:
+        misfits = wrong & (self.states == SOUND)
+        if "started" in self.options.named or not misfits.any():
+            self.states[misfits] = rows.MISSTARTED
+            return started
+        del self.names["started"]
+        if wrong.mean() > 0.5:
             self.notes.append(f"Column {name!r} is not when service began, and was ignored.")
-            del self.names["started"]
-            return None
-        self.states[wrong & (self.states == SOUND)] = rows.MISSTARTED
-        return started
+        else:
+            first = self.sheet.place(int(self.selection.rows(np.flatnonzero(misfits))[0]))
+            self.warnings.append(
+                f"Column {name!r} was ignored, as {misfits.sum():,} row(s) do not start between "
+                f"their generation and their delivery, the first at {first}. If it is when service "
+                f"began, give --started {shlex.quote(name)} --drop-invalid."
+            )
+        return None
 
     def _failed(self) -> Flags | None:
         """The rows that do not meet `where`."""
@@ -167,6 +191,18 @@ class _Assembly:
             return
         if count := np.count_nonzero(self.states == FILLER):
             self.notes.append(f"{count:,} row(s) have no time, and were left out.")
+
+    def _note_bare_stamp(self) -> None:
+        """A server writes each line when its request ends, and often stamps it then."""
+        name = self.names.get("generated", "")
+        if "duration" not in self.names or "generated" in self.options.named:
+            return
+        stamps, ends = (np.diff(each[:_ROWS_ORDERED]) for each in (self.generated, self.finished))
+        if not suits("generated", name) and (ends < 0).any() and not (stamps < 0).any():
+            self.notes.append(
+                f"{name!r} was taken as the start. If each row was stamped as it ended, as in most "
+                f"access logs, give --delivered {shlex.quote(name)}."
+            )
 
     def _described(self, role: str) -> str:
         guessed = [] if role in self.options.named else ["guessed"] * (self.names[role] != role)

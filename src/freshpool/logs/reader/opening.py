@@ -15,7 +15,7 @@ from .formats.known import KnownSheet
 from .formats.recognition import known_binary, known_folder, known_table, known_text
 from .sheet import FrameSheet, Sheet
 from .tables.delimited import DelimitedSheet
-from .tables.json_records import json_sheet
+from .tables.json_records import json_sheet, without_preamble
 from .tables.memory import sheet_in_memory
 from .tables.pairs import paired
 from .tables.workbook import WorkbookSheet
@@ -61,6 +61,8 @@ def _file_sheet(content: Content, options: Options) -> Sheet:
     if known := known_text(content, options):
         return known
     foreign.refuse_markup(content.head)
+    if without_preamble(content) and (known := known_text(content, options)):
+        return known
     return json_sheet(content, options) or DelimitedSheet(content, options)
 
 

@@ -67,6 +67,8 @@ def select(
         ragged = np.flatnonzero(kept & ((surplus > 0) | (short & drop_invalid)))
         ragged = np.array([row for row in ragged if _has_digits(read, row)], dtype=np.int64)
         kept[ragged] = False
+        if lost := np.count_nonzero(kept & ~short & (surplus < 0)):
+            notes.append(f"{lost:,} row(s) stop before their last time, which counts as empty.")
         cut = (row for row in np.flatnonzero(short & kept) if _has_digits(read, row))
         if rows := list(cut):
             warnings.append(

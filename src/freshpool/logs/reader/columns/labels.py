@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from ....support.checks import Flags, Integers
+from ....support.compiling import allocation_free
 from ....support.errors import InvalidInput
 from ....support.files import FORMULA_STARTS
 from ...options import Where
@@ -28,15 +29,31 @@ def coded(column: pl.Series) -> tuple[list[str], Integers]:
         if column.dtype.is_float():
             column = column.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
         column = column.cast(pl.String).cast(pl.Categorical)
-    seen = column.unique().drop_nulls()
-    texts = [_unescaped(plain_text(text)) for text in seen.cast(pl.String)]
-    names = sorted({*texts, *[""] * column.has_nulls()}, key=_naturally)
+    chunks = column.to_physical().get_chunks()
+    absent = int(column.to_physical().max() or 0) + 1  # type: ignore[arg-type]
+    codes = np.concatenate([chunk.fill_null(absent).to_numpy() for chunk in chunks])
+    places = np.full(absent + 1, -1)
+    _find_places(codes, places)
+    seen = column.gather(places[places >= 0]).cast(pl.String).fill_null("")
+    texts = [_unescaped(plain_text(text)) for text in seen]
+    names = sorted(set(texts), key=_naturally)
     number = {name: n for n, name in enumerate(names)}
-    codes = seen.to_physical().to_numpy()
-    table = np.full(codes.max(initial=0) + 2, number.get("", 0), dtype=np.uint32)
-    table[codes] = [number[text] for text in texts]
-    physical = column.to_physical().fill_null(len(table) - 1)
-    return names, np.concatenate([table[chunk.to_numpy()] for chunk in physical.get_chunks()])
+    table = np.zeros(len(places), dtype=np.uint32)
+    table[places >= 0] = [number[text] for text in texts]
+    _look_up(codes, table)
+    return names, codes
+
+
+@allocation_free
+def _find_places(codes: Integers, places: Integers) -> None:
+    for row in range(len(codes)):
+        places[codes[row]] = row
+
+
+@allocation_free
+def _look_up(codes: Integers, table: Integers) -> None:
+    for row in range(len(codes)):
+        codes[row] = table[codes[row]]
 
 
 def plain_text(text: str) -> str:
@@ -60,7 +77,7 @@ class Condition(NamedTuple):
 
     def holds(self, column: pl.Series) -> Flags:
         texts, codes = coded(column)
-        return np.array([self._holds_for(text) for text in texts])[codes]
+        return np.array([self._holds_for(text) for text in texts], bool).take(codes)
 
     def _holds_for(self, text: str) -> bool:
         own, wanted = _number(text), _number(self.value)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 
 from ....support import checks
 from ....support.errors import InvalidInput
@@ -24,6 +25,7 @@ _FILLERS = dict.fromkeys((*TIME_ROLES, "started"), f"(?:{'|'.join(_TIME_WORDS)})
 }
 # In order of preference.
 _BARE_TIMES = (("timestamp", "datetime", "time", "ts", "t"), ("stamp", "headerstamp", "unixtime"))
+_LONG_NUMBER = re.compile(r"\d{4}|\d[.:]\d")
 _JMETER = {"timestamp", "elapsed", "label", "responsecode"}
 
 
@@ -35,6 +37,7 @@ def _spaceless(name: str) -> str:
     return "".join(plain_text(name).casefold().split())
 
 
+@lru_cache(4096)
 def _stem(name: str) -> str:
     return re.sub(r"[\W_]", "", split_unit(name)[0].casefold())
 
@@ -49,6 +52,8 @@ def suits(role: str, name: str) -> bool:
 
 def is_telling(name: str, wanted: Sequence[str]) -> bool:
     """Whether a cell is one of the `wanted` names, or a plain name for a time."""
+    if _LONG_NUMBER.search(name):  # Rows of data are many, and are ruled out quickly.
+        return any(_spaceless(name) == _spaceless(each) for each in wanted)
     is_bare = any(_stem(name) in stems for stems in _BARE_TIMES)
     return is_bare or any(suits(role, name) for role in TIME_ROLES) or bool(matches(wanted, name))
 

@@ -27,7 +27,9 @@ _MOST_OPEN_SEARCHED = 1000
 def read(content: Content, options: Options) -> KnownSheet | None:
     head = content.head
     is_sure = re.search(_EVENTS, head) or (
-        re.search(_PHASE, head) and re.search(rb'"[pt]id"\s*:|"dur"\s*:|"ph"\s*:\s*"[EeF]"', head)
+        re.search(_PHASE, head)
+        and re.search(_STAMP, head)
+        and re.search(rb'"[pt]id"\s*:|"dur"\s*:|"ph"\s*:\s*"[EeF]"', head)
     )
     if not (is_sure or _is_bare(head, options)) or names_other_times(options, "ts", "dur"):
         return None
@@ -74,11 +76,9 @@ def _events(documents: Documents) -> list[Record]:
     if not values and (events := re.search(_EVENTS.decode(), documents.text)):
         # The object is unfinished, but its list may be read as far as it goes.
         values = documents.first_list(events.end())
-    return [
-        event
-        for value in found(values, "traceEvents", "ts")
-        for event in (found(value["traceEvents"], "ts") if "traceEvents" in value else [value])
-    ]
+    records = list(found(values, "ts", "traceEvents"))
+    lists = [each["traceEvents"] for each in records if "traceEvents" in each]
+    return [each for each in records if "traceEvents" not in each] + list(found(lists, "ts"))
 
 
 def _spans(events: Sequence[Record]) -> tuple[list[Record], list[str]]:

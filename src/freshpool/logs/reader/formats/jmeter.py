@@ -5,6 +5,7 @@ and otherwise its end. The file does not say which.
 """
 
 import codecs
+import contextlib
 import re
 from collections.abc import Mapping, Sequence
 from xml.parsers import expat
@@ -13,6 +14,7 @@ import polars as pl
 
 from ....support.errors import InvalidInput
 from ...options import Options
+from ..columns.names import matches
 from ..content import Content
 from ..sheet import FrameSheet, Sheet
 from ..tables.delimited import DelimitedSheet
@@ -33,13 +35,20 @@ _ATTRIBUTES = {
     "Connect": "ct",
     "Hostname": "hn",
 }
+_OLD_ATTRIBUTES = {name: name for name in _ATTRIBUTES} | {"elapsed": "time"}  # of <sampleResult>
 _FIRST_COLUMNS = list(_ATTRIBUTES)[:8]
 _BARE_ROW = re.compile(
-    rb'(\d{13}|[\d/-]{10} [\d:.]+),\d+,(("[^"\n]*")+,|[^,"\n]*,){4}(text|bin)?,(true|false)\b'
+    rb"(?:\d{13}|[\d/-]{10}[ T][\d:.+Z-]+)([,;|\t])\d+\1"
+    rb'(?:(?:"[^"\n]*")+\1|(?:(?!\1)[^"\n])*\1){4}(?:text|bin)?\1(?:true|false)\b'
 )
 _XML = re.compile(rb"\s*<[^\0]{0,2000}?(?<=<)testResults\b|\s*<testResults\b")
 # Saved responses may hold characters that XML 1.0 forbids.
-_CONTROL = re.compile(r"&#(x[01]?[0-9a-fA-F]|[12]?\d|3[01]);|[\0-\x08\x0b\x0c\x0e-\x1f]")
+_CONTROL = re.compile(
+    r"&#(?i:x[01]?[0-9a-f]|[12]?\d|3[01]|xd[89a-f][0-9a-f]{2}|xfff[ef]|6553[45]);"
+    r"|[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]"
+)
+# A file that several runs were appended to has these once for each.
+_FRAME = re.compile(r"<\?xml\s[^<>]*>|</?testResults\b[^<>]*>")
 _BLOCK_BYTES = 2**20
 _START = "If JMeter ran with sampleresult.timestamp.start=false, give --delivered timeStamp."
 
@@ -58,7 +67,11 @@ def read(content: Content, options: Options) -> KnownSheet | None:
 
 def read_table(table: Sheet, options: Options) -> KnownSheet | None:
     names = set(table.names)
-    if names >= {"timeStamp", "elapsed"} and names & {"responseCode", "threadName", "label"}:
+    if names >= {"timeStamp", "elapsed"} and len(names & set(_ATTRIBUTES)) > 2:
+        return _sheet(table)
+    # A database may have changed the names' case; it then takes more to tell them.
+    plain = {name.lower().replace(" ", "") for name in names}
+    if plain >= {"timestamp", "elapsed", "responsecode"} and plain & {"label", "threadname"}:
         return _sheet(table)
     return None
 
@@ -67,10 +80,10 @@ def _sheet(table: Sheet, notes: Sequence[str] = (), warnings: Sequence[str] = ()
     known = Format(
         "JMeter results",
         {"generated": "timeStamp", "duration": "elapsed"},
-        dict.fromkeys(("elapsed", "Latency", "Connect"), "ms"),
+        {name: "ms" for name in table.names if name.lower() in ("elapsed", "latency", "connect")},
         [_START, *notes],
         warnings,
-        success=["success=true"] if "success" in table.names else [],
+        success=["success=true"] if matches(table.names, "success") else [],
         kinds="label",
         check=_doubts,
         checked=["threadName"] if "threadName" in table.names else [],
@@ -86,6 +99,12 @@ def _doubts(first: Columns, roles: Mapping[str, str]) -> list[str]:
     # A few stamps may fall on whole seconds by design.
     is_telling = len(stamps) >= 10 or stamps.is_duplicated().any()
     doubts = whole_seconds(stamps, remedy) if is_telling else []
+    took = first.get("elapsed", pl.Series())
+    if took.dtype.is_float() and (took % 1 > 0).any():
+        doubts.append(
+            "JMeter writes whole milliseconds, but 'elapsed' has fractions. If its points group "
+            "thousands, give --decimal , and if it is in another unit, --duration-unit."
+        )
     is_usual = roles == {"generated": "timeStamp", "duration": "elapsed"}
     if is_usual and not doubts and "threadName" in first and _stamps_are_ends(first):
         doubts.append(
@@ -125,35 +144,40 @@ class _Samples:
     def open(self, tag: str, attributes: Mapping[str, str]) -> None:
         self._depth += 1
         if self._depth == 2:
-            for name, key in _ATTRIBUTES.items():
+            for name, key in (_OLD_ATTRIBUTES if tag == "sampleResult" else _ATTRIBUTES).items():
                 self.columns[name].append(attributes.get(key))
-        elif "ts" in attributes:
+        elif "ts" in attributes or "timeStamp" in attributes:
             self.nested += 1
 
     def close(self, tag: str) -> None:
         self._depth -= 1
 
 
-def _refuse_doctype(*_: object) -> None:
-    # Entities can be declared only in a document type, so none is ever expanded.
-    raise InvalidInput("the XML has a DOCTYPE, which JMeter does not write: remove it")
+def _parsed(content: Content) -> tuple[_Samples, bool]:
+    """The samples, and whether the file is whole. One new root stands for those of its runs."""
+    # Entities can be declared only in a document type, before the root, so none is ever expanded.
+    if b"<!DOCTYPE" in content.head.partition(b"<testResults")[0]:
+        raise InvalidInput("the XML has a DOCTYPE, which JMeter does not write: remove it")
+    samples, parser, end = _Samples(), expat.ParserCreate(), b""
+    parser.StartElementHandler, parser.EndElementHandler = samples.open, samples.close
+    decoder = codecs.getincrementaldecoder("utf-8")("replace")
+    try:
+        parser.Parse("<runs>")
+        with content.open() as file:
+            while block := file.read(_BLOCK_BYTES) + file.readline(_BLOCK_BYTES):
+                parser.Parse(_FRAME.sub("", _CONTROL.sub(" ", decoder.decode(block))))
+                end = block.rstrip()[-20:] or end
+    except expat.ExpatError as error:
+        raise InvalidInput(f"the log is JMeter's XML, but damaged ({error}): correct it") from None
+    # The parser may hold back the last tags until it is told that no more will come.
+    with contextlib.suppress(expat.ExpatError):
+        parser.Parse("", True)
+    return samples, end.endswith(b"</testResults>")
 
 
 def _xml_sheet(content: Content) -> KnownSheet:
-    samples, parser, warnings = _Samples(), expat.ParserCreate(), []
-    parser.StartElementHandler, parser.EndElementHandler = samples.open, samples.close
-    parser.StartDoctypeDeclHandler = _refuse_doctype
-    decoder = codecs.getincrementaldecoder("utf-8")("replace")
-    try:
-        with content.open() as file:
-            while block := file.read(_BLOCK_BYTES) + file.readline(_BLOCK_BYTES):
-                parser.Parse(_CONTROL.sub(" ", decoder.decode(block)))
-    except expat.ExpatError as error:
-        raise InvalidInput(f"the log is JMeter's XML, but damaged ({error}): correct it") from None
-    try:
-        parser.Parse("", True)
-    except expat.ExpatError:
-        warnings.append(CUT_SHORT)
+    samples, is_whole = _parsed(content)
+    warnings = [] if is_whole else [CUT_SHORT]
     frame = pl.DataFrame(samples.columns, dict.fromkeys(_ATTRIBUTES, pl.String))
     saved = [each.name for each in frame if each.null_count() < len(each)]
     if not {"timeStamp", "elapsed"} <= set(saved):

@@ -4,6 +4,7 @@ A request's `http_req_duration` is in milliseconds, and is stamped when the requ
 """
 
 import re
+from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 
 from ....support import checks
@@ -14,47 +15,59 @@ from ..columns.names import matches
 from ..content import Content
 from ..sheet import Sheet
 from .known import Columns, Format, KnownSheet, filters_of, whole_seconds
-from .records import CUT_SHORT, Documents, found
+from .records import Documents, Record, found
 
 _METRICS = ("http_req_duration", "grpc_req_duration", "iteration_duration")
 _SIGNS = (rb'"type"\s*:\s*"(Point|Metric)"', rb'"metric"\s*:\s*"', rb'"data"\s*:\s*\{')
-_METRIC = re.compile(rb'"metric"\s*:\s*"([^"]*)"')
 _FINER = "run k6 with K6_CSV_TIME_FORMAT=unix_micro, or with --out json"
 
 
 def read(content: Content, options: Options) -> KnownSheet | None:
-    if not all(re.search(sign, content.head.lstrip().partition(b"\n")[0]) for sign in _SIGNS):
+    if not all(re.search(sign, content.head) for sign in _SIGNS):
         return None
     wanted = _wanted("metric", options)
-    lines: dict[str, list[bytes]] = {}
-    with content.open() as file:
-        for line in filter(bytes.strip, file):
-            if match := _METRIC.search(line):
-                metric = match[1].decode(errors="replace")
-                own = lines.setdefault(metric, [])
-                own += [line] * (metric in wanted and b'"Point"' in line)
-    metric = _chosen(wanted, [name for name in lines if lines[name] or name not in wanted])
-    documents = Documents(b"".join(lines[metric]), options.drop_invalid)
-    table = documents.sheet(
-        list(found(documents.values(), "metric")), ["data.time", "data.value"], "point"
-    )
-    warnings = [] if documents.warnings or line.rstrip().endswith(b"}") else [CUT_SHORT]
+    documents, points = _points(_lines_of(wanted[0], content), options)
+    if wanted[0] not in points:
+        documents, points = _points(content.whole(), options)
+    metric = _chosen(wanted, points)
+    table = documents.sheet(points[metric], ["data.time", "data.value"], "point")
     known = Format(
         "k6 results",
         {"delivered": "data.time", "duration": "data.value"},
         {"data.value": "ms"},
         [_note(metric, "metric")],
-        warnings,
-        _success(metric, table.names, "data.tags."),
+        success=_success(metric, table.names, "data.tags."),
         kinds="data.tags.name",
     )
     return KnownSheet(known, table)
 
 
+def _lines_of(metric: str, content: Content) -> bytes:
+    """The text, with blank lines for the whole records that do not mention `metric`."""
+    word = metric.encode()
+    with content.open() as file:
+        return b"".join(b"\n" if word not in line and _is_record(line) else line for line in file)
+
+
+def _is_record(line: bytes) -> bool:
+    return line.startswith((b'{"type"', b'{"metric"')) and line.rstrip().endswith(b"}")
+
+
+def _points(text: bytes, options: Options) -> tuple[Documents, dict[str, list[Record]]]:
+    """By metric."""
+    documents, points = Documents(text, options.drop_invalid), defaultdict(list)
+    for record in found(documents.values(), "metric"):
+        if record.get("type") != "Metric":
+            points[str(record["metric"])].append(record)
+    return documents, points
+
+
 def read_table(table: Sheet, options: Options) -> KnownSheet | None:
     if table.names[:3] != ["metric_name", "timestamp", "metric_value"]:
         return None
-    wanted, present = _wanted("metric_name", options), coded(table.read([], [0])[0])[0]
+    wanted, present = _wanted("metric_name", options), coded(table.first_rows([0])[0])[0]
+    if wanted[0] not in present:
+        present = coded(table.read([], [0])[0])[0]
     if options.named.keys() - {"source"} and not set(present) & set(_METRICS):
         return None  # Another tool's metrics, in units of its own.
     metric = _chosen(wanted, present)

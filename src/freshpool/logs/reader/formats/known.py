@@ -45,6 +45,7 @@ class KnownSheet(Sheet):
         self._format, self._table = format, table
         self.names, self.decimal_hint = table.names, table.decimal_hint
         self.is_in_memory, self.dropped = table.is_in_memory, table.dropped
+        self.may_have_remarks = table.may_have_remarks and not format.only
         self._options = Options({})
         self._kept: Integers | None = None
         self._file_notes: Sequence[str] = ()
@@ -81,6 +82,8 @@ class KnownSheet(Sheet):
 
     def read(self, times: Sequence[int], labels: Sequence[int]) -> dict[int, pl.Series]:
         known = self._format
+        if not times and not known.only:
+            return self._table.read(times, labels)
         own = conditions_of([*known.success, *filter(None, [known.only])])
         conditions = own + filters_of(self._options)
         extra = map(self._position, [*known.checked, *(each.column for each in conditions)])
@@ -126,8 +129,16 @@ class KnownSheet(Sheet):
         cells = {name: tidied(first[name]) for name in roles.values() if name in first}
         return self._format.check(first | typed(cells, self._options, self.decimal_hint)[0], roles)
 
+    def _are_timed(self, read: Mapping[int, pl.Series]) -> Flags:
+        """Blank lines and repeated headers are not requests."""
+        named = self._options.named
+        name = named.get("generated") or named.get("delivered") or ""
+        stamps = read[self._position(name)]
+        is_timed = stamps.str.contains(r"\d") if stamps.dtype == pl.String else stamps.is_not_null()
+        return is_timed.fill_null(False).to_numpy()
+
     def _count_failures(self, read: Mapping[int, pl.Series]) -> None:
-        counted = self._passing(read, self._options.only)
+        counted = self._passing(read, self._options.only) & self._are_timed(read)
         failed = counted & ~self._passing(read, self._format.success)
         count = f"{failed.sum():,} of {counted.sum():,} {self._format.rows} failed"
         if left := np.count_nonzero(failed & self._passing(read, self._options.where)):

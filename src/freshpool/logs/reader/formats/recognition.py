@@ -1,5 +1,6 @@
 """Offers a file to each known format in turn. Each looks at the file's head, or a table's names."""
 
+import json
 import os
 import re
 from collections.abc import Callable, Sequence
@@ -7,7 +8,8 @@ from pathlib import Path
 
 from ....support import checks
 from ....support.errors import InvalidInput
-from ...options import Options
+from ...options import TIME_ROLES, Options
+from ..columns.names import matches
 from ..content import Content
 from ..sheet import Sheet
 from . import chrome, gatling, jaeger, jmeter, k6, otlp, ros, triton, vegeta, zipkin
@@ -35,7 +37,7 @@ def known_binary(content: Content) -> Sheet | None:
 def known_text(content: Content, options: Options) -> Sheet | None:
     for read in _JSON if re.match(rb"\s*[\[{]", content.head) else _OTHER_TEXT:
         try:
-            if sheet := read(content, options):
+            if (sheet := read(content, options)) and not _is_wrapped(sheet, content, options):
                 return sheet.noting(content.notes)
         except InvalidInput:
             raise
@@ -46,6 +48,16 @@ def known_text(content: Content, options: Options) -> Sheet | None:
                 "again"
             ) from None
     return None
+
+
+def _is_wrapped(sheet: Sheet, content: Content, options: Options) -> bool:
+    """Whether a named time is a field of records that merely hold the format's own."""
+    named = filter(None, map(options.named.get, TIME_ROLES))
+    keys = (name.rpartition(".")[2] for name in named if not matches(sheet.names, name))
+    return any(
+        re.search(rb'"%s"\s*:' % re.escape(json.dumps(key)[1:-1].encode()), content.head)
+        for key in keys
+    )
 
 
 def known_table(table: Sheet, options: Options) -> Sheet:

@@ -1,10 +1,12 @@
 """JSON that is not a plain table: its documents, and a sheet of the records picked from them."""
 
 import contextlib
+import gc
 import json
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
+from itertools import chain, compress
 from typing import Any
 
 import polars as pl
@@ -19,6 +21,19 @@ _DECODER = json.JSONDecoder(parse_float=Decimal, parse_constant=lambda _: None, 
 _BETWEEN = re.compile(r"[\s,\]\0]*")
 _LONGEST_TOKEN = len("\\u0000")
 _MOST_DECIMALS = 9
+_NESTED: set[type] = {dict, list}
+
+
+@contextlib.contextmanager
+def _uncollected() -> Iterator[None]:
+    """JSON has no cycles, and searching for them as it is decoded would double the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 class Documents:
@@ -31,7 +46,8 @@ class Documents:
 
     def values(self) -> list[Any]:
         """All of them. The text must be whole, but for a cut at its end."""
-        return list(self._values(0))
+        with _uncollected():
+            return list(self._values(0))
 
     def first_list(self, start: int) -> list[Any]:
         """The items of the list at `start`, in a document that is cut short."""
@@ -64,9 +80,10 @@ class Documents:
                     self.warnings.append(CUT_SHORT)
                     break
                 else:
+                    remedy = "give --drop-invalid" if following > 0 else "export the file again"
                     raise InvalidInput(
                         f"the log has bad JSON at line {error.lineno}, column {error.colno} "
-                        f"({error.msg}): correct it, or export the file again"
+                        f"({error.msg}): correct it, or {remedy}"
                     ) from None
             else:
                 yield from value if isinstance(value, list) else [value]
@@ -119,17 +136,14 @@ class RecordSheet(Sheet):
 
 def _paths_in(records: Sequence[Record]) -> Iterator[tuple[str, ...]]:
     """The keys that lead to plain values. Lists are left out."""
-    # Records come in few shapes, so one of each is enough to look at.
-    shapes = {(*record, *map(type, record.values())): record for record in records}
-    fields = dict.fromkeys(
-        (key, type(value)) for record in shapes.values() for key, value in record.items()
-    )
-    for key, kind in fields:
-        if kind is dict:
-            inner = [each for record in records if isinstance(each := record.get(key), dict)]
-            yield from ((key, *path) for path in _paths_in(inner))
-        elif kind is not list:
+    kinds = map(type, chain.from_iterable(map(dict.values, records)))
+    nested = set(compress(chain.from_iterable(records), map(_NESTED.__contains__, kinds)))
+    for key in dict.fromkeys(chain.from_iterable(records)):
+        values = [record[key] for record in records if key in record] if key in nested else [None]
+        if not _NESTED.issuperset(map(type, values)):
             yield (str(key),)
+        if inner := [value for value in values if type(value) is dict]:
+            yield from ((key, *path) for path in _paths_in(inner))
 
 
 def _printable(text: str) -> str:
@@ -138,9 +152,14 @@ def _printable(text: str) -> str:
 
 
 def _column(values: list[Any]) -> pl.Series:
-    if set(map(type, values)) <= {int, type(None)}:
-        with contextlib.suppress(OverflowError, TypeError):
+    kinds = set(map(type, values)) - {type(None)}
+    with contextlib.suppress(OverflowError, TypeError, UnicodeError):
+        if kinds <= {int}:
             return pl.Series(values, dtype=pl.Int64)
+        if kinds == {str}:
+            return pl.Series(values, dtype=pl.String)
+        if kinds == {bool}:
+            return pl.Series(values, dtype=pl.Boolean).cast(pl.String).str.to_titlecase()
     texts = [each if each is None else _printable(str(each)) for each in values]
     return pl.Series(texts, dtype=pl.String)
 

@@ -1,5 +1,6 @@
 """What the formats of traces share: each span is an update, and its name is its source."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 
 from ....support import checks
@@ -32,12 +33,13 @@ def span_sheet(
     roles: Mapping[str, str],
     unit: str,
     documents: Documents,
+    notes: Sequence[str] = (),
 ) -> KnownSheet:
     """Each span has a `service` and a `success`, besides the columns of `roles`."""
     if not spans:
         raise no_spans(name, documents.warnings)
     units = {column: unit for role, column in roles.items() if role != "source"}
-    notes = _shared_names(spans, roles["source"]) if "source" in roles else []
+    notes = [*notes, *(_shared_names(spans, roles["source"]) if "source" in roles else [])]
     known = Format(name, roles, units, notes, [SAMPLED], ["success=true"], "spans", "name")
     return KnownSheet(known, documents.sheet(spans, list(roles.values()), "span"))
 
@@ -50,10 +52,9 @@ def no_spans(name: str, warnings: Sequence[str]) -> InvalidInput:
 
 
 def _shared_names(spans: Sequence[Record], column: str) -> list[str]:
-    services: dict[str, set[str]] = {}
-    for span in spans:
-        services.setdefault(str(span.get(column)), set()).add(str(span.get("service")))
-    if shared := [name for name, own in services.items() if len(own) > 1]:
+    pairs = {(str(span.get(column)), str(span.get("service"))) for span in spans}
+    services = Counter(name for name, _ in pairs)
+    if shared := sorted(name for name, count in services.items() if count > 1):
         return [
             f"Several services have spans named {checks.listed(shared, 5)}, which count as one "
             "source; --only service=NAME picks a service."

@@ -11,12 +11,14 @@ from ..sheet import FrameSheet, Sheet
 from .known import Format, KnownSheet, names_by_number
 from .records import CUT_SHORT
 
-# The CSV has no header. Older versions stop after `seq`.
+# The CSV has no header. Older versions stop after `error` or `seq`.
 _COLUMNS = (
     *("timestamp", "code", "latency", "bytes_out", "bytes_in", "error"),
     *("body", "attack", "seq", "method", "url", "headers"),
 )
-_ROW = re.compile(rb'\d{19},(0|[1-5]\d\d),\d+,\d+,\d+,(("[^"]*")+|[^,"\n]*),[\w+/=]*(,|\Z)')
+_ROW = re.compile(
+    rb'\d{19},(0|[1-5]\d\d),\d+,\d+,\d+,(("[^"]*")+|[^,"\n]*)(,[\w+/=]*)?(,|\r?\n|\Z)'
+)
 # A gob stream starts by describing its type.
 _GOB = re.compile(rb"(?s).{1,8}\x06Result.{0,200}\x09Timestamp.{0,30}\x07Latency")
 
@@ -44,17 +46,17 @@ def read(content: Content, options: Options) -> KnownSheet | None:
     )
     # A row that stops before this column may have lost digits of its latency.
     is_cut = pl.col("bytes_out").is_null() & pl.col("timestamp").is_not_null()
-    if frame.select(is_cut.last()).collect().item():
-        return _sheet(FrameSheet(frame.slice(0, _length(frame) - 1)), CUT_SHORT)
-    return _sheet(FrameSheet(frame))
+    count, is_last = frame.select(is_cut.sum(), last=is_cut.last()).collect().row(0)
+    warning = (
+        CUT_SHORT if count == is_last else f"{count:,} row(s) are cut short, and were left out."
+    )
+    return _sheet(FrameSheet(frame.filter(~is_cut)), *[warning] * bool(count))
 
 
 def read_table(table: Sheet, options: Options) -> KnownSheet | None:
-    return _sheet(table) if set(table.names) >= {*_COLUMNS[:5], "seq"} else None
-
-
-def _length(frame: pl.LazyFrame) -> int:
-    return int(frame.select(pl.len()).collect().item())
+    names = set(table.names)
+    others = names & {"bytes_out", "bytes_in", "error", "attack", "seq"}
+    return _sheet(table) if names >= set(_COLUMNS[:3]) and len(others) >= 3 else None
 
 
 def _sheet(table: Sheet, *warnings: str) -> KnownSheet:

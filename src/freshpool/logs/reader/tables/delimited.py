@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-import numpy as np
 import polars as pl
 
 from ....support.checks import Integers
@@ -23,6 +22,7 @@ from .header import MOST_LINES_ABOVE, filled_width, is_filler, likeliest_header
 # In order of preference: a comma may be a decimal mark, and a space may be anything.
 _SEPARATORS, _RUNS = ("\t", ";", "|", ",", " "), "runs of spaces"
 _QUOTED_OR_BLANKS = re.compile(rb'("[^"]*"|\d[-/.]\d\d+ \d\d?:)|[ \t]+')
+_NEEDS_PARSING = re.compile(r'"|^[ #%]|[\t;|,] ')
 # Stands in for a quote that is text, while Polars reads.
 _HIDDEN_QUOTE = "\x1f"
 _ALWAYS_CHECKED_BYTES = 2**23
@@ -36,6 +36,8 @@ def _tabbed(text: bytes) -> bytes:
 
 
 def _cells(line: str, separator: str) -> list[str]:
+    if line and separator != _RUNS and not _NEEDS_PARSING.search(line):
+        return line[:100_000].split(separator)
     # A comment's mark must not count as a column, as the comment may be the header.
     line = re.sub(r"^([#%]+) +", r"\1", line[:100_000])
     if separator == _RUNS:
@@ -81,7 +83,6 @@ class DelimitedSheet(Sheet):
         padded = re.compile(_PADDED_QUOTE.format(self._separator).encode())
         if separator not in (" ", _RUNS) and b'"' in head and padded.search(head):
             content.rewrite(lambda text: padded.sub(b"", text))
-        self._is_spaced = separator in (" ", _RUNS)
         self._surplus: Integers | None = None
         self._row_count = 0
         self._is_scanned = self._has_quotes = self._hides_quotes = False
@@ -115,8 +116,6 @@ class DelimitedSheet(Sheet):
         fields = fields_of(text, self._separator, width, counts)
         self._is_scanned, self._has_quotes = True, counts.quotes > len(fields.strays)
         self._row_count = len(fields.written)
-        if self._is_spaced:  # An empty field at the end leaves no trace.
-            fields = fields._replace(written=np.maximum(fields.written, width))
         self._surplus = surplus_of(fields, width)
         if self._has_quotes and len(fields.strays):
             mended, self._hides_quotes = whole.copy(), True
@@ -151,7 +150,14 @@ class DelimitedSheet(Sheet):
         }
         self._scan(self._options.drop_invalid)
         try:
-            return self._parsed(kinds, null_values=missing or None)
+            columns = self._parsed(kinds, null_values=missing or None)
+            if self._is_scanned or not _has_timeless_rows([columns[n] for n in times]):
+                return columns
+            # Two writers can leave a row too long and one too short, which add up as whole ones do.
+            self._scan(is_doubtful=True)
+            return (
+                self._parsed(kinds, null_values=missing or None) if self._hides_quotes else columns
+            )
         except (pl.exceptions.PolarsError, NotISO):
             self._content.check_encoding()
             if re.search(rb"\r(?!\n)", self._content.whole()):
@@ -204,6 +210,10 @@ class DelimitedSheet(Sheet):
             # Quotes have joined rows; `read` then looks at each quote, if it has not yet.
             raise pl.exceptions.ShapeError("its rows cannot be told apart")
         return dict(zip([*plain, *dated], columns, strict=True))
+
+
+def _has_timeless_rows(times: Sequence[pl.Series]) -> bool:
+    return bool(times) and all(column.has_nulls() for column in times)
 
 
 def _usual_width(widths: Sequence[int]) -> int:

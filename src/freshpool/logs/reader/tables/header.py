@@ -26,11 +26,14 @@ def is_filler(cells: Sequence[str]) -> bool:
     """Whether a row is empty, or a comment."""
     if cells and cells[0].lstrip().startswith(COMMENT_STARTS):
         return sum(map(is_datum, cells[1:])) < 2
-    return not any(cell.strip() for cell in cells)
+    return all(cell.strip() in ("", "-") for cell in cells)
 
 
 def filled_width(cells: Sequence[str]) -> int:
-    return max((n + 1 for n, cell in enumerate(cells) if cell.strip()), default=0)
+    width = len(cells)
+    while width and not cells[width - 1].strip():
+        width -= 1
+    return width
 
 
 def _with_unit(name: str, unit: str) -> str:
@@ -55,7 +58,7 @@ def _with_units_in_names(rows: Sequence[Sequence[str]]) -> Sequence[Sequence[str
         ]
         ticks = [k for k, unit in enumerate(units) if tick_of(unit)]
         width = filled_width(names)
-        if not timed or not max(filled_width(cells), 2) <= width <= len(cells):
+        if not timed or len(cells) < 2 or width < max(filled_width(cells), 2):
             continue
         others = [unit for k, unit in enumerate(units) if k not in ticks]
         if any(map(is_datum, others)) or any(is_telling(each, []) for each in others):

@@ -21,17 +21,33 @@ _DEEPEST = 16
 _MOST_LINES_ABOVE = 20
 _LIST = re.compile(rb"\s*\[\s*(\{|\]|\[\s*[-\d\"])")
 _OBJECT = re.compile(rb'\s*\{\s*"')
+_WRAPPING = re.compile(rb'\s*+(?:(?:```\w*+|(?://|#)[^\r\n]*+)\s++)++(?=\[\s*[\[{]|\{\s*")')
 _TEXT_OR_LAST_COMMA = re.compile(rb'("(?:[^"\\\n]|\\.)*+"?)|,(?=\s*[}\]])')
 _QUOTE, _BACKSLASH, _NEWLINE, _BRACE, _END_BRACE, _BRACKET, _END_BRACKET = b'"\\\n{}[]'
 
 
+def without_preamble(content: Content) -> bool:
+    """Cuts off the titles, comments or code fence around JSON, and says whether there were any."""
+    head = content.head
+    if wrapping := _WRAPPING.match(head):
+        content.rewrite(lambda text: text[wrapping.end() :].rstrip().removesuffix(b"```"))
+        return True
+    above = head.partition(b"{")[0]
+    start = above.rfind(b"\n") + 1
+    is_titled = above[:start].strip() and above.rstrip().count(b"\n") < _MOST_LINES_ABOVE
+    if not is_titled or _LIST.match(head) or not _OBJECT.match(head, start):
+        return False
+    content.rewrite(lambda text: text[start:])
+    return True
+
+
 def json_sheet(content: Content, options: Options) -> Sheet | None:
     """None if the text is not JSON."""
-    if fence := re.match(rb"\s*```\w*\s+(?=[\[{])", content.head):
-        content.rewrite(lambda text: text[fence.end() :])
     is_list = bool(_LIST.match(content.head))
-    if not is_list and not _start_at_first_object(content):
+    if not is_list and not _OBJECT.match(content.head):
         return None
+    if re.search(rb"\r(?!\n)", content.head[:-1]):
+        content.rewrite(lambda text: text.replace(b"\r", b"\n"))
     content.rewrite(bytes)  # It is gone through several times.
     if not content.whole().isascii():
         content.check_encoding()
@@ -40,16 +56,6 @@ def json_sheet(content: Content, options: Options) -> Sheet | None:
     )
     sheet.notes = [*sheet.notes, *content.notes]
     return sheet
-
-
-def _start_at_first_object(content: Content) -> bool:
-    above = content.head.partition(b"{")[0]
-    start = above.rfind(b"\n") + 1
-    if above.rstrip().count(b"\n") >= _MOST_LINES_ABOVE or not _OBJECT.match(content.head, start):
-        return False
-    if start or re.search(rb"\r(?!\n)", content.head[:-1]):
-        content.rewrite(lambda text: text[start:].replace(b"\r", b"\n"))
-    return True
 
 
 def _quickly(content: Content, is_list: bool, wanted: Sequence[str]) -> Sheet | None:

@@ -85,6 +85,8 @@ def timed_of(
     if given is not None:
         checked_tick(given)
     typical = math.nan if role == "duration" else _typical(steps)
+    if name == "msec" and _is_epoch(typical, "s"):
+        written = None  # nginx's name for seconds that are given to the millisecond
     if unit := (given or fixed or written or "").strip().lower():
         told = f"in {unit}, {'as given' if given else 'by its format' if fixed else 'by its name'}"
         return Timed(name, steps, unit, told, "Z" if _is_epoch(typical, unit) else None)

@@ -1,6 +1,7 @@
 """Whether the times make sense in the units and on the clocks that they were read with."""
 
 import datetime
+import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -9,9 +10,11 @@ from ....model.units import Units
 from ....support.checks import Floats
 from ....support.errors import InvalidInput
 from ...log import Clock
+from ..columns.unit_names import tick_of
 from .clocks import SERIAL_DAYS, Timed
 
 _LIKELY_YEARS = range(2005, 2041)
+_UNCLEAR_UNIT = re.compile(r"(?i)[_ .-](min|h|hr|hour|d|days?|10{1,6}[mµun]s)$")
 _time = Units(seconds=True).time
 
 
@@ -25,15 +28,33 @@ def doubts_of_times(
         return []
     sent, done = (clock.seconds(times[rows][both]) for times in (generated, finished))
     stamps = next(iter(timed.values()))
-    doubts = _doubts_of_stamps(stamps, sent + float(clock.origin))
+    dated = _doubts_of_stamps(stamps, sent + float(clock.origin))
+    doubts = dated + [doubt for each in timed.items() for doubt in _doubts_of_name(*each)]
     if "duration" not in timed:
         return doubts + _doubts_of_clocks(timed, clock, sent, done)
     # Bare numbers that a program passes are in one unit of its own choosing.
     if is_file or not (stamps.is_assumed and timed["duration"].is_assumed):
         known = generated[rows][abs(generated[rows]) < 1e150]
         span, count = float(np.ptp(clock.seconds(known))), len(generated)
-        doubts += _doubts_of_durations(stamps, timed["duration"], done - sent, span, count)
+        try:
+            doubts += _doubts_of_durations(stamps, timed["duration"], done - sent, span, count)
+        except InvalidInput as error:
+            raise InvalidInput(". ".join([str(error), *dated]).removesuffix(".")) from None
     return doubts
+
+
+def _doubts_of_name(role: str, column: Timed) -> list[str]:
+    """`delay_min` may be minutes or a minimum, and `delay_10us` a tick or a setting."""
+    ending = _UNCLEAR_UNIT.search(column.name)
+    if not ending or not (column.is_assumed or column.told.endswith("by its name")):
+        return []
+    flag = "--duration-unit" if role == "duration" else "--time-unit"
+    if tick_of(unit := ending[1].lower()) == tick_of(column.unit):
+        return []
+    return [
+        f"Column {column.name!r} was read in {column.unit}. If its name ends in its unit, give "
+        f"{flag} {unit}."
+    ]
 
 
 def _doubts_of_stamps(stamps: Timed, seconds: Floats) -> list[str]:
@@ -46,7 +67,9 @@ def _doubts_of_stamps(stamps: Timed, seconds: Floats) -> list[str]:
                 "If its clock counts from a boot instead, give its unit with --time-unit."
             ]
     is_serial = stamps.is_assumed and SERIAL_DAYS[0] < middle < SERIAL_DAYS[1]
-    if is_serial and np.ptp(seconds) < 20 and (seconds % 1).any():
+    # Seconds are seldom written more finely than to the millisecond, and days have to be.
+    is_fine = (abs(seconds * 1000 - np.rint(seconds * 1000)) > 1e-4).any()
+    if is_serial and np.ptp(seconds) < (2000 if is_fine else 20) and (seconds % 1).any():
         return [
             "The times may be a spreadsheet's dates, which count days: if so, give --time-unit d."
         ]
