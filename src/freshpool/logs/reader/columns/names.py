@@ -42,6 +42,7 @@ def _stem(name: str) -> str:
     return re.sub(r"[\W_]", "", split_unit(name)[0].casefold())
 
 
+@lru_cache(4096)
 def suits(role: str, name: str) -> bool:
     """Fillers go word by word first, so that ts_end is not taken for t-send."""
     words, filler = _PLAIN_NAMES[role].replace(" ", "|"), _FILLERS[role]

@@ -38,6 +38,7 @@ def words_of(name: str) -> list[str]:
     return [word.lower() for word in _WORD.findall(name)]
 
 
+@lru_cache(4096)
 def tick_of(unit: str) -> Fraction | None:
     """The seconds in a unit such as `ms`, `100ns` or `1/90000 s`."""
     match = _TICK.fullmatch(unit.strip().lower())

@@ -81,7 +81,8 @@ class DelimitedSheet(Sheet):
         elif re.search(rb"\r(?!\n)", head[:-1]):
             content.rewrite(_with_plain_line_ends)
         padded = re.compile(_PADDED_QUOTE.format(self._separator).encode())
-        if separator not in (" ", _RUNS) and b'"' in head and padded.search(head):
+        may_be_padded = separator not in (" ", _RUNS) and (b' "' in head or b'" ' in head)
+        if may_be_padded and padded.search(head):
             content.rewrite(lambda text: padded.sub(b"", text))
         self._surplus: Integers | None = None
         self._row_count = 0

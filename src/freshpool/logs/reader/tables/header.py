@@ -1,5 +1,6 @@
 """Finding a table's header, under whatever titles and comments stand above it."""
 
+import bisect
 import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -48,7 +49,7 @@ def _with_unit(name: str, unit: str) -> str:
 def _with_units_in_names(rows: Sequence[Sequence[str]]) -> Sequence[Sequence[str]]:
     """A row of units under the names takes those in, as `delay (ms)`, and stands for both."""
     for n, (names, cells) in enumerate(itertools.pairwise(rows[:MOST_LINES_ABOVE])):
-        if any(map(is_datum, names)):
+        if len(cells) < 2 or any(map(is_datum, names)):
             continue
         units = [cell.strip().lstrip("#").strip(" ()[]") for cell in cells]
         timed = [
@@ -73,15 +74,15 @@ def likeliest_header(rows: Sequence[Sequence[str]], wanted: Sequence[str]) -> He
     rows = _with_units_in_names(rows)
     body = [n for n, cells in enumerate(rows) if not is_filler(cells)]
     with_data = {n for n in body if any(map(is_datum, rows[n]))}
-    found = []
+    found, widths = [], list(map(filled_width, rows))
     for n, cells in enumerate(rows[:MOST_LINES_ABOVE]):
-        width = filled_width(cells)
+        width = widths[n]
         if width < 2 or (
             n in with_data and n != min(with_data) and sum(map(is_datum, cells)) * 3 > width
         ):
             continue
-        below = [k for k in body if k > n][:_ROWS_WEIGHED]
-        fitting = [k in with_data and filled_width(rows[k]) <= width <= len(rows[k]) for k in below]
+        below = body[bisect.bisect(body, n) :][:_ROWS_WEIGHED]
+        fitting = [k in with_data and widths[k] <= width <= len(rows[k]) for k in below]
         leads_data = bool(below) and below[0] in with_data
         shape = (sum(fitting) / max(len(fitting), 1), leads_data)
         names = [cell.strip() for cell in cells[:width]]
