@@ -1,4 +1,5 @@
 import json
+import os
 import shlex
 import signal
 from typing import NamedTuple
@@ -8,9 +9,12 @@ import pytest
 from hypothesis import settings
 
 from freshpool.cli import main
+from freshpool.support.compiling import AT_ONCE
 
 # A background job ignores Ctrl-C, and the tests that send it would then run for ever.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+# Small cases would otherwise never reach the compiled kernels.
+os.environ.setdefault(AT_ONCE, "1")
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=30)
 settings.load_profile("seeded")

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..model.pool import Pool
 from ..support.checks import Floats, Integers
-from ..support.compiling import compiled, step
+from ..support.compiling import allocation_free, at_once, compiled, step
 
 # A source's next arrival is at `time` + `carry`. The carry holds what rounding left out, so that
 # a thousand periods add up to the same instant as one service of that length.
@@ -29,25 +29,26 @@ class PoissonArrivals:
         """The next arrivals' times, from the last arrival before them, and their sources."""
         times = self._rng.standard_exponential(count)
         picks = self._rng.random(count if len(self._bounds) > 1 else 0)
-        return times, _stream(times, self._mean_gap, picks, self._bounds, self._guide)
+        sources = np.zeros(count, dtype=np.uint32)
+        _stream(times, self._mean_gap, picks, self._bounds, self._guide, sources)
+        return times, sources
 
 
-@compiled
+@at_once
+@allocation_free
 def _stream(
-    gaps: Floats, mean_gap: float, picks: Floats, bounds: Floats, guide: Integers
-) -> Integers:
-    """Turns `gaps` into times, in place, and returns the sources that `picks` fall on."""
+    gaps: Floats, mean_gap: float, picks: Floats, bounds: Floats, guide: Integers, sources: Integers
+) -> None:
+    """Turns `gaps` into times, in place, and fills in the sources that `picks` fall on."""
     now = 0.0
     for n in range(len(gaps)):
         now += gaps[n]
         gaps[n] = now * mean_gap
-    sources = np.zeros(len(gaps), dtype=np.uint32)
     for n, pick in enumerate(picks):
         source = guide[int(pick * len(guide))]
         while bounds[source] <= pick:
             source += 1
         sources[n] = source
-    return sources
 
 
 def has_slow_offsets(pool: Pool) -> bool:
@@ -138,6 +139,7 @@ def sift_down(heap: np.ndarray, place: int, instant: float) -> None:
         place = child
 
 
+@at_once
 @compiled
 def _merge(
     heap: np.ndarray, scales: Floats, gaps: Floats, instant: float

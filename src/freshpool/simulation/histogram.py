@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..support.checks import Floats, Integers
-from ..support.compiling import compiled
+from ..support.compiling import allocation_free, at_once
 from .event_loop.state import Cycles
 
 # A positive double's bits, read as an integer, rise with it: its exponent, then 52 of fraction.
@@ -89,7 +89,8 @@ class Histogram:
         return {name: value for name, value in vars(self).items() if name != "_lock"}
 
 
-@compiled
+@at_once
+@allocation_free
 def _add(
     page_of: Integers,
     pages: Integers,

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..model.pool import Pool
 from ..support.checks import Floats
-from ..support.compiling import compiled
+from ..support.compiling import allocation_free, at_once
 from .event_loop.state import Cycles
 from .histogram import Histogram
 
@@ -73,7 +73,8 @@ class Tally:
         return max(float((squares - distances**2 / weights).sum() + between), 0) / weights.sum()
 
 
-@compiled
+@at_once
+@allocation_free
 def _integrate(
     sums: Floats,
     spread: Floats,

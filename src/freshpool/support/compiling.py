@@ -2,14 +2,19 @@
 
 import contextlib
 import hashlib
+import os
+import threading
+import time
 from collections.abc import Callable
-from functools import cache
+from functools import cache, cached_property, update_wrapper
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.extending import register_jitable
+
+from .interpreting import Unfinished, code_size, interpret
+from .steps import Pipeline, register_step
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -17,6 +22,10 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 _PACKAGE = Path(__file__).parents[1]
 _DIGEST_MARK = "_source_"
+AT_ONCE = "FRESHPOOL_COMPILE_AT_ONCE"  # Set to 1 in the environment, no kernel runs as Python.
+# A kernel's time as Python, by the size of its code: about half of what compiling it takes.
+_LEAST_SECONDS, _SECONDS_A_BYTE = 0.3, 2e-4
+_making_a_dispatcher = threading.Lock()
 
 
 @cache
@@ -38,21 +47,78 @@ def _remove_outdated(folder: str) -> None:
                 path.unlink()
 
 
-def compiled(function: Function, **options: bool) -> Function:
-    """Compile on first use, and cache the result on disk if any folder is writable.
+def _dispatcher(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    """Compiles on first use, and caches the result on disk if any folder is writable.
 
     Numba watches only a kernel's own file, though it builds in constants and helpers from others.
     It names cache files after the kernel, so that name is made to carry the whole source's digest.
     """
-    if numba.config.DISABLE_JIT:
-        return np.errstate(all="ignore")(function)  # As silent as compiled arithmetic.
+    options = {**_OPTIONS, **options, "pipeline_class": Pipeline, "no_cfunc_wrapper": True}
     if _source_digest():
         function.__qualname__ += f"{_DIGEST_MARK}{_source_digest()}"
         with contextlib.suppress(RuntimeError):  # No folder is writable.
-            kernel = numba.njit(cache=True, **_OPTIONS, **options)(function)
-            _remove_outdated(kernel.stats.cache_path)
-            return cast(Function, kernel)
-    return cast(Function, numba.njit(**_OPTIONS, **options)(function))
+            dispatcher = numba.njit(cache=True, **options)(function)
+            _remove_outdated(dispatcher.stats.cache_path)
+            return dispatcher
+    return numba.njit(**options)(function)
+
+
+class Kernel:
+    """Runs as Python until that has cost a good part of what compiling would, unless cached."""
+
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any], waits: bool) -> None:
+        update_wrapper(self, function)
+        self.py_func, self._options, self._waits = function, options, waits
+        self._dispatcher: Any = None
+        self._seconds_spent = 0.0
+
+    @property
+    def dispatcher(self) -> Any:
+        if self._dispatcher is None:
+            with _making_a_dispatcher:
+                if self._dispatcher is None:
+                    self._dispatcher = _dispatcher(self.py_func, self._options)
+        return self._dispatcher
+
+    @property
+    def _numba_type_(self) -> Any:
+        """What Numba takes this for, when another kernel calls it."""
+        return numba.types.Dispatcher(self.dispatcher)
+
+    @cached_property
+    def was_cached(self) -> bool:
+        folder, module = self.dispatcher.stats.cache_path, self.__module__.rpartition(".")[2]
+        index = f"{module}.{self.py_func.__qualname__}-*.nbi"
+        return folder is not None and any(Path(folder).glob(index))
+
+    def __call__(self, *arguments: Any) -> Any:
+        if self._waits:
+            if not (os.environ.get(AT_ONCE) == "1" or self.was_cached):
+                with contextlib.suppress(Unfinished):
+                    return self._interpret(arguments)
+            self._waits = False
+        return (self._dispatcher or self.dispatcher)(*arguments)
+
+    def _interpret(self, arguments: tuple[Any, ...]) -> Any:
+        allowed = _LEAST_SECONDS + _SECONDS_A_BYTE * code_size(self.py_func)
+        began = time.thread_time()
+        result = interpret(self.py_func, arguments, allowed - self._seconds_spent)
+        self._seconds_spent += time.thread_time() - began
+        return result
+
+
+def _kernel(function: Function, waits: bool, **options: bool) -> Function:
+    if numba.config.DISABLE_JIT:
+        return np.errstate(all="ignore")(function)  # As silent as compiled arithmetic.
+    return cast(Function, Kernel(function, options, waits))
+
+
+def compiled(function: Function) -> Function:
+    """A kernel, compiled once that pays. It takes its arguments by position.
+
+    While it runs, no other thread may write to the arrays that it was given.
+    """
+    return _kernel(function, waits=True)
 
 
 def allocation_free(function: Function) -> Function:
@@ -60,13 +126,20 @@ def allocation_free(function: Function) -> Function:
 
     `_nrt` is a private option, which is why the project bounds Numba's version from above.
     """
-    return compiled(function, _nrt=False)
+    return _kernel(function, waits=True, _nrt=False)
+
+
+def at_once(kernel: Function) -> Function:
+    """Has a kernel compiled at its first call, so that a seed always gives the very same bits."""
+    if isinstance(kernel, Kernel):
+        kernel._waits = False
+    return kernel
 
 
 def step(function: Function) -> Function:
     """A step of `allocation_free` kernels. LLVM pastes it in, sooner than Numba would."""
-    options = {"forceinline": True, "_nrt": False, "no_cfunc_wrapper": True, **_OPTIONS}
-    return cast(Function, register_jitable(**options)(function))
+    register_step(function, {"forceinline": True, "_nrt": False, **_OPTIONS})
+    return function
 
 
 def inlined(function: Function) -> Function:

@@ -2,7 +2,7 @@
 
 The rows of a lattice are often a few dozen cells long, too short for the compiler's own
 vectoriser to pay off. LLVM lowers these operations to whatever width the processor has.
-Under NUMBA_DISABLE_JIT=1 the lanes are a NumPy array.
+Where a kernel runs as Python, the lanes are a NumPy array.
 """
 
 import operator
@@ -16,6 +16,7 @@ from numba.extending import intrinsic, models, overload, register_model
 
 WIDTH = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+_ONES = np.ones(WIDTH)
 _LANE = ir.IntType(32)
 
 
@@ -35,7 +36,13 @@ _LANES = _LanesType()
 
 def _interpreted_as(plain: Callable[..., Any]) -> Callable[[Any], Any]:
     """`intrinsic`, or `plain` where kernels run as Python."""
-    return lambda typed: plain if vars(config)["DISABLE_JIT"] else intrinsic(typed)
+
+    def define(typed: Any) -> Any:
+        operation = intrinsic(typed)
+        operation.py_func = plain
+        return plain if vars(config)["DISABLE_JIT"] else operation
+
+    return define
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -63,7 +70,7 @@ def store(_: Any, array: Any, start: Any, lanes: Any) -> Any:
     return types.void(array, types.int64, _LANES), emit
 
 
-@_interpreted_as(lambda value: np.full(WIDTH, value, dtype=float))
+@_interpreted_as(lambda value: _ONES * value)
 def repeat(_: Any, value: Any) -> Any:
     """The same number in every lane."""
 
@@ -90,7 +97,7 @@ def flush(_: Any, lanes: Any, least: Any) -> Any:
     return _LANES(_LANES, _LANES), emit
 
 
-@_interpreted_as(sum)
+@_interpreted_as(lambda lanes: sum(lanes.tolist()))
 def total(_: Any, lanes: Any) -> Any:
     """The sum of the lanes."""
 

@@ -3,9 +3,10 @@
 import numpy as np
 
 from ...support.checks import Floats
-from ...support.compiling import compiled
+from ...support.compiling import at_once, compiled
 
 
+@at_once
 @compiled
 def draw_phase_type(
     starts: Floats, jumps: Floats, stays: Floats, size: int, rng: np.random.Generator

@@ -22,7 +22,7 @@ from ...support.checks import Floats, Integers
 from ...support.errors import NotSolvable
 from ..limits import MOST_IN_SERVICE, too_many_in_service
 from .serving import serve
-from .state import COUNTERS, MONITOR, NOBODY, SEAT, Arrivals, Cycles, Ledger, Output, Rules, State
+from .state import COUNTERS, MONITOR, NOBODY, SEAT, Arrivals, Cycles, Ledger, Output, PlainRules, Rules, State
 from .structures import empty_rings, empty_tree, tournament
 
 SIMULATED = Scope(
@@ -78,6 +78,7 @@ class Servers:
 
     def __init__(self, pool: Pool, room: int = 16) -> None:
         self.rules = _rules_of(pool)
+        self._loop_rules = PlainRules.if_they_fit(self.rules)
         count = len(pool.rates)
         self.monitors = np.zeros(count, dtype=MONITOR)
         self.monitors["stamp"] = self.monitors["since"] = -math.inf
@@ -108,7 +109,8 @@ class Servers:
     def run(self, block: Arrivals, first_row: int = NOBODY, ledger: Ledger = NO_LEDGER) -> Cycles:
         """Serve a block of arrivals, counted from `first_row` on unless that is NOBODY."""
         end, most = float(block.times[-1]), len(block.times) + self._counters["seated"]
-        rules = self.rules._replace(slack=max(self.slack, _SLACK * end if end < _END else 0.0))
+        slack = max(self.slack, _SLACK * end if end < _END else 0.0)
+        rules = self._loop_rules._replace(slack=slack)
         cycles = Cycles(np.empty(most, dtype=np.uint32), np.empty(most), np.empty(most))
         output, self._counters["cycles"] = Output(cycles, ledger, self.origin), 0
         while (done := serve(rules, self.state, block, first_row, output)) < len(block.times):

@@ -8,7 +8,7 @@ An update that has waited too long is dropped when that first matters, which com
 
 import math
 
-from ...support.compiling import allocation_free, step
+from ...support.compiling import allocation_free, at_once, step
 from .queueing import join, leave, longest_waiting, next_to_start, queue_of
 from .seating import needs_more_room, stalest_of, take_seat, vacate, victim_of
 from .shared_hardware import move_clock, next_completion
@@ -16,6 +16,7 @@ from .state import BLOCKED, NOBODY, OBSOLETE, PREEMPTED, USEFUL, Arrivals, Outpu
 from .structures import EARLIEST, set_due, tree_count
 
 
+@at_once
 @allocation_free
 def serve(rules: Rules, state: State, arrivals: Arrivals, first_row: int, output: Output) -> int:
     """Run these arrivals. Returns how many were run: fewer if `state` needs more room."""
@@ -183,7 +184,7 @@ def _deliver(rules: Rules, state: State, seat: int, output: Output) -> None:
 def _drop(rules: Rules, state: State, seat: int, fate: int, output: Output) -> None:
     update = state.seats[seat]
     _record(state, output, update["source"], update["row"], fate, math.nan)
-    if math.isnan(update["started"]):
+    if rules.places and math.isnan(update["started"]):
         leave(rules, state, seat)
     else:
         _stop(state, seat)

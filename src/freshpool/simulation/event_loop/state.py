@@ -1,6 +1,6 @@
 """What the event loop reads and writes. An update has a numbered *seat* while it is in the pool."""
 
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -64,6 +64,18 @@ class Rules(NamedTuple):
     orders_by_source: bool
     orders_overall: bool
     lists_members: bool
+
+
+class PlainRules(Rules):
+    """The usual pool has an event loop of its own, which is quicker to compile and to run."""
+
+    __slots__ = ()
+    FIXED: ClassVar = {"places": 0, "discards": False, "shares_hardware": False}
+
+    @classmethod
+    def if_they_fit(cls, rules: Rules) -> Rules:
+        fit = all(getattr(rules, field) == value for field, value in cls.FIXED.items())
+        return cls._make(rules) if fit else rules
 
 
 class State(NamedTuple):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...support.checks import Floats, Integers
-from ...support.compiling import allocation_free, step
+from ...support.compiling import allocation_free, at_once, step
 from ..arrivals import comes_before
 from ..event_loop.queueing import longest_waiting, queue_of, waiting_behind
 from ..event_loop.seating import needs_more_room, victim_of
@@ -46,6 +46,7 @@ class Leg(NamedTuple):
     settles: bool  # Run on past the window, until the tagged update's fate is known.
 
 
+@at_once
 @allocation_free
 def run_leg(
     rules: Rules,
