@@ -5,7 +5,7 @@ import hashlib
 import os
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache, cached_property, update_wrapper
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -22,9 +22,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 _PACKAGE = Path(__file__).parents[1]
 _DIGEST_MARK = "_source_"
-AT_ONCE = "FRESHPOOL_COMPILE_AT_ONCE"  # Set to 1 in the environment, no kernel runs as Python.
-# A kernel's time as Python, by the size of its code: about half of what compiling it takes.
-_LEAST_SECONDS, _SECONDS_A_BYTE = 0.3, 2e-4
+AT_ONCE = "FRESHPOOL_COMPILE_AT_ONCE"  # If this is 1 in the environment, no kernel runs as Python.
+# A kernel's time as Python, by the size of its code: somewhat less than compiling it takes.
+_LEAST_SECONDS, _SECONDS_A_BYTE = 0.4, 4e-4
 _making_a_dispatcher = threading.Lock()
 
 
@@ -134,6 +134,19 @@ def at_once(kernel: Function) -> Function:
     if isinstance(kernel, Kernel):
         kernel._waits = False
     return kernel
+
+
+@contextlib.contextmanager
+def everything_at_once() -> Iterator[None]:
+    before, os.environ[AT_ONCE] = os.environ.get(AT_ONCE, ""), "1"
+    try:
+        yield
+    finally:
+        os.environ[AT_ONCE] = before
+
+
+def can_cache() -> bool:
+    return not numba.config.DISABLE_JIT and _dispatcher(lambda: 0, {}).stats.cache_path is not None
 
 
 def step(function: Function) -> Function:

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from functools import cache
 from types import FunctionType
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -31,23 +31,31 @@ def _timed_range(*bounds: int) -> range:
     return turns
 
 
-def _callees(function: Any) -> dict[str, Any]:
+def callees_of(function: Any) -> dict[str, Any]:
     """The Python functions behind the kernels, steps and helpers that `function` names."""
+    if not inspect.isfunction(function):
+        return {}
     named = {name: function.__globals__.get(name) for name in function.__code__.co_names}
-    plain = {name: getattr(value, "py_func", value) for name, value in named.items()}
-    return {name: value for name, value in plain.items() if inspect.isfunction(value)}
+    return {
+        name: getattr(value, "py_func", value)
+        for name, value in named.items()
+        if inspect.isfunction(value) or (callable(value) and hasattr(value, "py_func"))
+    }
 
 
 @cache
 def code_size(function: Any) -> int:
     """Bytes of bytecode, with those of all that it calls."""
-    return len(function.__code__.co_code) + sum(map(code_size, _callees(function).values()))
+    own = len(function.__code__.co_code) if inspect.isfunction(function) else 0
+    return own + sum(map(code_size, callees_of(function).values()))
 
 
 @cache
 def _interpreted(function: Any) -> Callable[..., Any]:
     """A copy that calls no compiled code, and whose loops are timed."""
-    callees = {name: _interpreted(callee) for name, callee in _callees(function).items()}
+    if not inspect.isfunction(function):
+        return cast(Callable[..., Any], function)
+    callees = {name: _interpreted(callee) for name, callee in callees_of(function).items()}
     names = {**function.__globals__, **callees, "range": _timed_range}
     return FunctionType(function.__code__, names, None, function.__defaults__, function.__closure__)
 
@@ -80,7 +88,9 @@ def interpret(function: Any, arguments: tuple[Any, ...], seconds: float) -> Any:
     try:
         with np.errstate(all="ignore", over="raise"):
             return _as_compiled_code_gives(_interpreted(function)(*arguments))
-    except (Unfinished, ArithmeticError, IndexError, TypeError, ValueError) as reason:
+    except BaseException as reason:
         for array, before in saved:
             array[...] = before
-        raise Unfinished from reason
+        if isinstance(reason, Exception):
+            raise Unfinished from reason
+        raise

@@ -9,10 +9,14 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
-from numba.core import codegen, compiler, compiler_machinery, ir, ir_utils, types, untyped_passes
+from numba import types
+from numba.core import codegen, compiler, compiler_machinery, ir, ir_utils, untyped_passes
 from numba.core.registry import cpu_target
+from numba.core.types import containers, misc
 from numba.core.typing import templates
 from numba.extending import lower_builtin, models, register_model
+
+_NARROW = {types.int8, types.int16, types.int32, types.uint8, types.uint16, types.uint32}
 
 
 @compiler_machinery.register_pass(mutates_CFG=False, analysis_only=False)
@@ -65,7 +69,7 @@ class _Unoptimised(codegen.JITCodeLibrary):
         self._finalized = True
 
 
-class _WholeTuple(types.NamedTuple):
+class _WholeTuple(containers.NamedTuple):
     """A named tuple that is passed as one value, where Numba passes each number of each array."""
 
 
@@ -81,14 +85,14 @@ class _WholeTupleModel(models.TupleModel):
 
 
 def _as_passed(kind: Any) -> Any:
-    is_named = isinstance(kind, types.NamedTuple)
+    is_named = isinstance(kind, containers.NamedTuple)
     return _WholeTuple(kind.types, kind.instance_class) if is_named else kind
 
 
 def _widened(kind: Any) -> Any:
     """One version serves all integers. Once it is pasted in, LLVM sees their range again."""
-    kind = types.unliteral(kind)
-    return types.int64 if isinstance(kind, types.Integer) and kind.bitwidth < 64 else kind
+    kind = misc.unliteral(kind)
+    return types.int64 if kind in _NARROW else kind
 
 
 def register_step(function: Callable[..., Any], options: dict[str, Any]) -> None:
@@ -119,4 +123,4 @@ def register_step(function: Callable[..., Any], options: dict[str, Any]) -> None
         return context.call_internal(builder, step.fndesc, step.signature, arguments)
 
     templates.infer_global(function, types.Function(Typing))
-    lower_builtin(function, types.VarArg(types.Any))(call)
+    lower_builtin(function, misc.VarArg(types.Any))(call)

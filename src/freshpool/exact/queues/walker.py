@@ -127,21 +127,21 @@ def _walk(
 
             for number in range(first[node], first[node + one]):
                 edge = edges[np.uint64(number)]
-                there = offsets[edge.source]
-                reach = offsets[edge.source + one] - there - WIDTH
-                if edge.fresh > 0:  # The last cell may spill into a further vector.
+                there = offsets[edge["source"]]
+                reach = offsets[edge["source"] + one] - there - WIDTH
+                if edge["fresh"] > 0:  # The last cell may spill into a further vector.
                     last = before[np.uint64(there + reach - 1)]
-                    spilt = last * edge.fresh * (edge.base - edge.slope * (reach - 1))
+                    spilt = last * edge["fresh"] * (edge["base"] - edge["slope"] * (reach - 1))
                     if spilt >= threshold:
                         reach += WIDTH
                     else:
                         dropped += spilt
                 reach = min(reach, room[node])
-                fall, plain, fresh = repeat(edge.slope), repeat(edge.plain), repeat(edge.fresh)
-                weight = repeat(edge.base) - fall * ramp()
+                fall, plain, fresh = repeat(edge["slope"]), repeat(edge["plain"]), repeat(edge["fresh"])
+                weight = repeat(edge["base"]) - fall * ramp()
                 for j in range(0, reach, WIDTH):
                     mass = load(before, there + j) * weight * plain
-                    if edge.fresh > 0:
+                    if edge["fresh"] > 0:
                         mass = mass + load(before, there + j - 1) * (weight + fall) * fresh
                     if j < used:
                         mass = mass + load(cells, here + j)

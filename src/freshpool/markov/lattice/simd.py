@@ -2,11 +2,12 @@
 
 The rows of a lattice are often a few dozen cells long, too short for the compiler's own
 vectoriser to pay off. LLVM lowers these operations to whatever width the processor has.
-Where a kernel runs as Python, the lanes are a NumPy array.
+Where a kernel runs as Python, the lanes are a NumPy array, which is never changed in place.
 """
 
 import operator
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,6 @@ from numba.extending import intrinsic, models, overload, register_model
 
 WIDTH = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
-_ONES = np.ones(WIDTH)
 _LANE = ir.IntType(32)
 
 
@@ -70,7 +70,7 @@ def store(_: Any, array: Any, start: Any, lanes: Any) -> Any:
     return types.void(array, types.int64, _LANES), emit
 
 
-@_interpreted_as(lambda value: _ONES * value)
+@_interpreted_as(lru_cache(1024)(lambda value: np.full(WIDTH, value, dtype=float)))
 def repeat(_: Any, value: Any) -> Any:
     """The same number in every lane."""
 
@@ -81,7 +81,7 @@ def repeat(_: Any, value: Any) -> Any:
     return _LANES(types.float64), emit
 
 
-@_interpreted_as(lambda: np.arange(WIDTH, dtype=float))
+@_interpreted_as(np.arange(WIDTH, dtype=float).copy)
 def ramp(_: Any) -> Any:
     """0, 1, … WIDTH − 1."""
     return _LANES(), lambda *_: _VECTOR([float(lane) for lane in range(WIDTH)])

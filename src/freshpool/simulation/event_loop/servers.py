@@ -22,7 +22,19 @@ from ...support.checks import Floats, Integers
 from ...support.errors import NotSolvable
 from ..limits import MOST_IN_SERVICE, too_many_in_service
 from .serving import serve
-from .state import COUNTERS, MONITOR, NOBODY, SEAT, Arrivals, Cycles, Ledger, Output, PlainRules, Rules, State
+from .state import (
+    COUNTERS,
+    MONITOR,
+    NOBODY,
+    SEAT,
+    Arrivals,
+    Cycles,
+    Ledger,
+    Output,
+    PlainRules,
+    Rules,
+    State,
+)
 from .structures import empty_rings, empty_tree, tournament
 
 SIMULATED = Scope(

@@ -70,7 +70,10 @@ class PlainRules(Rules):
     """The usual pool has an event loop of its own, which is quicker to compile and to run."""
 
     __slots__ = ()
-    FIXED: ClassVar = {"places": 0, "discards": False, "shares_hardware": False}
+    FIXED: ClassVar = {
+        "places": 0, "discards": False, "shares_hardware": False, "any_source": False,
+        "by_priority": False, "orders_overall": False,
+    }  # fmt: skip
 
     @classmethod
     def if_they_fit(cls, rules: Rules) -> Rules:
