@@ -1,24 +1,58 @@
-"""The whole command in a new process, with compiled code cached, beside importing `scipy.stats`."""
+"""Whole commands in a new process, with no kernel cached and with all, beside `scipy.stats`."""
 
+import os
+import shlex
 import subprocess
 import sys
+import tempfile
+import time
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
+from freshpool.support.compiling import AT_ONCE
+
 from .timing import best_times, duration, header, row
+
+COMMANDS = (
+    "solve --servers 8 --rate 16",
+    "solve --servers 8 --rate 16 --deadline 3 --plot overview.png",
+    "size --rate 100Hz --service-time 80ms --deadline 200ms --epsilon 0.01%",
+    "measure run.csv --deadline 200ms",
+    "simulate --servers 8 --rate 16",
+)
+ROWS = 5000
+
+
+def write_log(path):
+    sent = 1.7e9 + np.arange(ROWS) / 30
+    done = sent + np.random.default_rng(1).exponential(0.05, ROWS)
+    np.savetxt(path, np.c_[sent, done], "%.6f", ",", header="sent,done", comments="")
+
+
+def run(folder, words, cache=None):
+    """With no `cache`, a new and empty one."""
+    subprocess.run(
+        [sys.executable, *words],
+        cwd=folder,
+        env=os.environ | {AT_ONCE: "", "NUMBA_CACHE_DIR": cache or tempfile.mkdtemp(dir=folder)},
+        check=True,
+        capture_output=True,
+    )
 
 
 def main():
-    run = partial(subprocess.run, check=True, stdout=subprocess.DEVNULL)
-    command = [
-        Path(sys.executable).with_name("freshpool"),
-        "solve",
-        "--servers",
-        "8",
-        "--rate",
-        "16",
-    ]
-    peer = [sys.executable, "-c", "import scipy.stats"]
-    mine, theirs = best_times(partial(run, command), partial(run, peer), least=10)
-    header("`freshpool solve --servers 8 --rate 16`", "`import scipy.stats`", "Ratio")
-    row(duration(mine), duration(theirs), f"{mine / theirs:.2f}")
+    with tempfile.TemporaryDirectory() as folder:
+        write_log(Path(folder, "run.csv"))
+        filled, began = tempfile.mkdtemp(dir=folder), time.perf_counter()
+        run(folder, ["-m", "freshpool", "compile"], filled)
+        print(f"`freshpool compile` takes {duration(time.perf_counter() - began)}.\n")
+        header("Command", "`import scipy.stats`", "Empty cache", "Ratio", "Full cache", "Ratio")
+        for line in COMMANDS:
+            command = partial(run, folder, ["-m", "freshpool", *shlex.split(line)])
+            peer, first, later = best_times(
+                partial(run, folder, ["-c", "import scipy.stats"]), command, partial(command, filled)
+            )
+            ratios = [(duration(mine), f"{mine / peer:.2f}") for mine in (first, later)]
+            row(f"`{line}`", duration(peer), *ratios[0], *ratios[1])

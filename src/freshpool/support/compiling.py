@@ -3,7 +3,6 @@
 import contextlib
 import hashlib
 import os
-import threading
 import time
 from collections.abc import Callable, Iterator
 from functools import cache, cached_property, update_wrapper
@@ -23,9 +22,8 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 _PACKAGE = Path(__file__).parents[1]
 _DIGEST_MARK = "_source_"
 AT_ONCE = "FRESHPOOL_COMPILE_AT_ONCE"  # If this is 1 in the environment, no kernel runs as Python.
-# A kernel's time as Python, by the size of its code: somewhat less than compiling it takes.
+# A kernel's time as Python, by the size of its code: about what compiling it takes, or less.
 _LEAST_SECONDS, _SECONDS_A_BYTE = 0.4, 4e-4
-_making_a_dispatcher = threading.Lock()
 
 
 @cache
@@ -64,21 +62,12 @@ def _dispatcher(function: Callable[..., Any], options: dict[str, Any]) -> Any:
 
 
 class Kernel:
-    """Runs as Python until that has cost a good part of what compiling would, unless cached."""
+    """Runs as Python until that has cost about as much as compiling would, unless it is cached."""
 
-    def __init__(self, function: Callable[..., Any], options: dict[str, Any], waits: bool) -> None:
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
         update_wrapper(self, function)
-        self.py_func, self._options, self._waits = function, options, waits
-        self._dispatcher: Any = None
-        self._seconds_spent = 0.0
-
-    @property
-    def dispatcher(self) -> Any:
-        if self._dispatcher is None:
-            with _making_a_dispatcher:
-                if self._dispatcher is None:
-                    self._dispatcher = _dispatcher(self.py_func, self._options)
-        return self._dispatcher
+        self.py_func, self.dispatcher = function, _dispatcher(function, options)
+        self._waits, self._seconds_spent = True, 0.0
 
     @property
     def _numba_type_(self) -> Any:
@@ -97,7 +86,7 @@ class Kernel:
                 with contextlib.suppress(Unfinished):
                     return self._interpret(arguments)
             self._waits = False
-        return (self._dispatcher or self.dispatcher)(*arguments)
+        return self.dispatcher(*arguments)
 
     def _interpret(self, arguments: tuple[Any, ...]) -> Any:
         allowed = _LEAST_SECONDS + _SECONDS_A_BYTE * code_size(self.py_func)
@@ -107,10 +96,10 @@ class Kernel:
         return result
 
 
-def _kernel(function: Function, waits: bool, **options: bool) -> Function:
+def _kernel(function: Function, **options: bool) -> Function:
     if numba.config.DISABLE_JIT:
         return np.errstate(all="ignore")(function)  # As silent as compiled arithmetic.
-    return cast(Function, Kernel(function, options, waits))
+    return cast(Function, Kernel(function, options))
 
 
 def compiled(function: Function) -> Function:
@@ -118,7 +107,7 @@ def compiled(function: Function) -> Function:
 
     While it runs, no other thread may write to the arrays that it was given.
     """
-    return _kernel(function, waits=True)
+    return _kernel(function)
 
 
 def allocation_free(function: Function) -> Function:
@@ -126,7 +115,7 @@ def allocation_free(function: Function) -> Function:
 
     `_nrt` is a private option, which is why the project bounds Numba's version from above.
     """
-    return _kernel(function, waits=True, _nrt=False)
+    return _kernel(function, _nrt=False)
 
 
 def at_once(kernel: Function) -> Function:

@@ -137,7 +137,11 @@ def _walk(
                     else:
                         dropped += spilt
                 reach = min(reach, room[node])
-                fall, plain, fresh = repeat(edge["slope"]), repeat(edge["plain"]), repeat(edge["fresh"])
+                fall, plain, fresh = (
+                    repeat(edge["slope"]),
+                    repeat(edge["plain"]),
+                    repeat(edge["fresh"]),
+                )
                 weight = repeat(edge["base"]) - fall * ramp()
                 for j in range(0, reach, WIDTH):
                     mass = load(before, there + j) * weight * plain

@@ -68,7 +68,11 @@ def arrive(
 def _free_a_server(rules: Rules, state: State, source: int, pick: float, output: Output) -> bool:
     victim = victim_of(rules, state, source, pick)
     if victim != NOBODY:
-        _drop(rules, state, victim, PREEMPTED, output)
+        update = state.seats[victim]
+        _record(state, output, update["source"], update["row"], PREEMPTED, math.nan)
+        # Its completion time is left standing, as the arrival takes this seat and sets its own.
+        state.counters[0]["busy"] -= 1
+        vacate(rules, state, victim)
     return victim != NOBODY
 
 

@@ -82,7 +82,7 @@ def tree_leaf(tree: Integers, source: int) -> int:
 
 @step
 def tree_count(tree: Integers, source: int) -> int:
-    return tree[len(tree) // 2 + source]
+    return tree[uint64(len(tree) // 2 + source)]
 
 
 @step

@@ -12,7 +12,7 @@ from ....support.compiling import allocation_free, compiled, inlined
 from ....support.threads import mapped, worker_count
 
 _QUOTE, _NEWLINE, _RETURN, _SPACE, _BACKSLASH, _HASH, _ZERO = b'"\n\r \\#0'
-_BLOCK = 2**22
+_BLOCK = 2**19  # Small enough to stay in the cache while it is counted three times.
 
 
 class Census(NamedTuple):
@@ -55,20 +55,8 @@ def surplus_of(fields: Fields, width: int) -> Integers | None:
     return surplus if surplus.any() else None
 
 
-@allocation_free
-def _census(text: Integers, separator: int) -> tuple[int, int, int]:
-    separators = newlines = quotes = 0
-    mark, newline, quote = np.uint8(separator), np.uint8(_NEWLINE), np.uint8(_QUOTE)
-    # Over so few bytes a count fits in one, and the processor makes many of those at once.
-    for start in range(0, len(text), 128):
-        part, marks, ends, pairs = text[start : start + 128], np.uint8(0), np.uint8(0), np.uint8(0)
-        for n in range(len(part)):
-            marks = np.uint8(marks + np.uint8(part[n] == mark))
-            ends = np.uint8(ends + np.uint8(part[n] == newline))
-            pairs = np.uint8(pairs + np.uint8(part[n] == quote))
-        separators, newlines = separators + int(marks), newlines + int(ends)
-        quotes += int(pairs)
-    return separators, newlines, quotes
+def _census(text: Integers, separator: int) -> list[int]:
+    return [int(np.count_nonzero(text == byte)) for byte in (separator, _NEWLINE, _QUOTE)]
 
 
 @inlined
