@@ -6,7 +6,10 @@ import sys
 
 from freshpool.support.compiling import AT_ONCE
 
-NAMES = ("curves", "scaling", "families", "simulation", "allocation", "logs", "bags", "startup")
+NAMES = (
+    "curves", "scaling", "families", "simulation", "far_tails", "coverage", "allocation",
+    "planning", "logs", "bags", "live", "startup",
+)  # fmt: skip
 
 if __name__ == "__main__":
     os.environ[AT_ONCE] = "1"  # One call is then enough to warm up.

@@ -52,7 +52,9 @@ def main():
         for line in COMMANDS:
             command = partial(run, folder, ["-m", "freshpool", *shlex.split(line)])
             peer, first, later = best_times(
-                partial(run, folder, ["-c", "import scipy.stats"]), command, partial(command, filled)
+                partial(run, folder, ["-c", "import scipy.stats"]),
+                command,
+                partial(command, filled),
             )
             ratios = [(duration(mine), f"{mine / peer:.2f}") for mine in (first, later)]
             row(f"`{line}`", duration(peer), *ratios[0], *ratios[1])

@@ -17,7 +17,6 @@ from freshpool.support.compiling import AT_ONCE, Kernel, allocation_free, at_onc
 from freshpool.support.interpreting import callees_of
 
 
-
 @pytest.fixture
 def first_run(monkeypatch):
     """As on a new machine, and with nothing cached for the next test."""

@@ -119,7 +119,7 @@ def allocation_free(function: Function) -> Function:
 
 
 def at_once(kernel: Function) -> Function:
-    """Has a kernel compiled at its first call, so that a seed always gives the very same bits."""
+    """For a kernel that is very slow as Python, or must give the same bits for the same seed."""
     if isinstance(kernel, Kernel):
         kernel._waits = False
     return kernel
