@@ -78,10 +78,11 @@ def test_where_python_would_differ_the_call_is_compiled(first_run):
     assert compiled(logarithm)(0.0) == -math.inf
 
 
-def test_a_cached_kernel_is_never_run_as_python(monkeypatch, tmp_path):
-    def doubled(x):
-        return 2 * x
+def doubled(x):
+    return 2 * x
 
+
+def test_a_cached_kernel_is_never_run_as_python(monkeypatch, tmp_path):
     monkeypatch.delenv(AT_ONCE)
     monkeypatch.setattr(compiling.numba.config, "CACHE_DIR", str(tmp_path))
     name = doubled.__qualname__

@@ -108,9 +108,10 @@ def _add(
             return n, used
         for end in range(2):
             age = np.float64((lows[n] + end * lengths[n]) * per_scale)
-            place = int(age.view(np.int64)) >> (_BELOW_BIN - _PLACE_BITS)
+            place = age.view(np.int64) >> (_BELOW_BIN - _PLACE_BITS)
             place -= _FIRST_BIN << _PLACE_BITS
-            place = min(max(place, 0), _PAGES * page_places - 1)
+            if not 0 <= place < _PAGES * page_places:
+                place = (place > 0) * (_PAGES * page_places - 1)
             page = page_of[sources[n], place // page_places]
             if page < 0:
                 page = page_of[sources[n], place // page_places] = used

@@ -89,11 +89,15 @@ def _integrate(
     sources, lows, lengths = cycles
     for n in range(len(lows)):
         source, length, top = sources[n], lengths[n], lows[n] + lengths[n]
-        least[source, AGE] = min(least[source, AGE], lows[n])
-        greatest[source, AGE] = max(greatest[source, AGE], top)
-        if peaked:
-            least[source, PEAK] = min(least[source, PEAK], top)
-            greatest[source, PEAK] = max(greatest[source, PEAK], top)
+        # Numba compiles `min` and `max` anew on a first run, so they are written out.
+        if lows[n] < least[source, AGE]:
+            least[source, AGE] = lows[n]
+        if top > greatest[source, AGE]:
+            greatest[source, AGE] = top
+        if peaked and top < least[source, PEAK]:
+            least[source, PEAK] = top
+        if peaked and top > greatest[source, PEAK]:
+            greatest[source, PEAK] = top
         if math.isnan(spread[source, AGE, _CENTRE]):
             spread[source, AGE, _CENTRE] = spread[source, PEAK, _CENTRE] = top
         to_top = top - spread[source, AGE, _CENTRE]
@@ -112,5 +116,5 @@ def _integrate(
         for place, deadline in enumerate(deadlines, EXACT_MOMENTS + 1):
             if top <= deadline + slack:
                 break
-            sums[source, AGE, place] += min(top - deadline, length)
+            sums[source, AGE, place] += length if top - deadline > length else top - deadline
             sums[source, PEAK, place] += peaked
