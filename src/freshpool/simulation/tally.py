@@ -7,7 +7,7 @@ import numpy as np
 
 from ..model.pool import Pool
 from ..support.checks import Floats
-from ..support.compiling import compiled
+from ..support.compiling import allocation_free, at_once
 from .event_loop.state import Cycles
 from .histogram import Histogram
 
@@ -73,7 +73,8 @@ class Tally:
         return max(float((squares - distances**2 / weights).sum() + between), 0) / weights.sum()
 
 
-@compiled
+@at_once
+@allocation_free
 def _integrate(
     sums: Floats,
     spread: Floats,
@@ -88,11 +89,15 @@ def _integrate(
     sources, lows, lengths = cycles
     for n in range(len(lows)):
         source, length, top = sources[n], lengths[n], lows[n] + lengths[n]
-        least[source, AGE] = min(least[source, AGE], lows[n])
-        greatest[source, AGE] = max(greatest[source, AGE], top)
-        if peaked:
-            least[source, PEAK] = min(least[source, PEAK], top)
-            greatest[source, PEAK] = max(greatest[source, PEAK], top)
+        # Numba compiles `min` and `max` anew on a first run, so they are written out.
+        if lows[n] < least[source, AGE]:
+            least[source, AGE] = lows[n]
+        if top > greatest[source, AGE]:
+            greatest[source, AGE] = top
+        if peaked and top < least[source, PEAK]:
+            least[source, PEAK] = top
+        if peaked and top > greatest[source, PEAK]:
+            greatest[source, PEAK] = top
         if math.isnan(spread[source, AGE, _CENTRE]):
             spread[source, AGE, _CENTRE] = spread[source, PEAK, _CENTRE] = top
         to_top = top - spread[source, AGE, _CENTRE]
@@ -111,5 +116,5 @@ def _integrate(
         for place, deadline in enumerate(deadlines, EXACT_MOMENTS + 1):
             if top <= deadline + slack:
                 break
-            sums[source, AGE, place] += min(top - deadline, length)
+            sums[source, AGE, place] += length if top - deadline > length else top - deadline
             sums[source, PEAK, place] += peaked

@@ -2,11 +2,12 @@
 
 The rows of a lattice are often a few dozen cells long, too short for the compiler's own
 vectoriser to pay off. LLVM lowers these operations to whatever width the processor has.
-Under NUMBA_DISABLE_JIT=1 the lanes are a NumPy array.
+Where a kernel runs as Python, the lanes are a NumPy array, which is never changed in place.
 """
 
 import operator
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,13 @@ _LANES = _LanesType()
 
 def _interpreted_as(plain: Callable[..., Any]) -> Callable[[Any], Any]:
     """`intrinsic`, or `plain` where kernels run as Python."""
-    return lambda typed: plain if vars(config)["DISABLE_JIT"] else intrinsic(typed)
+
+    def define(typed: Any) -> Any:
+        operation = intrinsic(typed)
+        operation.py_func = plain
+        return plain if vars(config)["DISABLE_JIT"] else operation
+
+    return define
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -63,7 +70,7 @@ def store(_: Any, array: Any, start: Any, lanes: Any) -> Any:
     return types.void(array, types.int64, _LANES), emit
 
 
-@_interpreted_as(lambda value: np.full(WIDTH, value, dtype=float))
+@_interpreted_as(lru_cache(1024)(lambda value: np.full(WIDTH, value, dtype=float)))
 def repeat(_: Any, value: Any) -> Any:
     """The same number in every lane."""
 
@@ -74,7 +81,7 @@ def repeat(_: Any, value: Any) -> Any:
     return _LANES(types.float64), emit
 
 
-@_interpreted_as(lambda: np.arange(WIDTH, dtype=float))
+@_interpreted_as(np.arange(WIDTH, dtype=float).copy)
 def ramp(_: Any) -> Any:
     """0, 1, … WIDTH − 1."""
     return _LANES(), lambda *_: _VECTOR([float(lane) for lane in range(WIDTH)])
@@ -90,7 +97,7 @@ def flush(_: Any, lanes: Any, least: Any) -> Any:
     return _LANES(_LANES, _LANES), emit
 
 
-@_interpreted_as(sum)
+@_interpreted_as(lambda lanes: sum(lanes.tolist()))
 def total(_: Any, lanes: Any) -> Any:
     """The sum of the lanes."""
 
