@@ -196,3 +196,13 @@ def test_hazard_tables_keep_atoms():
     assert [time_at(table, 0, -math.log(u)) for u in (0.9, 0.7, 0.3, 0.2)] == [0, 1, 1, 3]
     chances = np.exp([-hazard_at(table, 0, time) for time in (0, 0.99, 1, 3)])
     assert chances == pytest.approx([0.75, 0.75, 0.25, 0], rel=1e-15, abs=0)
+
+
+def test_offsets_that_were_never_drawn_are_allowed_for():
+    # One set of offsets in 20,000 shuts the source out for good.
+    pool = fp.Pool(
+        servers=1, arrival_rate=[1, 1], arrivals="periodic", service=fp.deterministic(5e-5)
+    )
+    age = fp.simulate(pool, 10**5, rng=12).aoi(0)
+    assert age.sf(2) == 0
+    assert age.sf_interval(2)[1] > 1e-3

@@ -126,7 +126,7 @@ class SimulatedDistribution(Piecewise):
     @property
     def _was_starved(self) -> bool:
         """Whether the source went undelivered through a warm-up, so that its age had no bound."""
-        return bool(self._tally.started_late[:, self._source].any())
+        return bool(self._tally.started_late[:, self._tally.sources_at(self._source)].any())
 
     @cached_property
     def _standard_error(self) -> float:
@@ -201,6 +201,10 @@ class SimulatedDistribution(Piecewise):
         cycles = peaks_beyond[0]
         well_seen = (peaks_beyond >= _ENOUGH_PEAKS) & (peaks_beyond <= cycles / 2)
         borrowed = min([cycles, *at_edges[well_seen][-3:]]) if well_seen.any() else cycles / 2
+        draws = self._tally.replications.sum()
+        if self._tally.offsets_matter and draws > 1:
+            # Offsets that were never drawn may keep the source too old all the time.
+            borrowed = min(borrowed, draws * len(self._tally.sources_at(self._source)))
         rare = peaks_beyond[right] < _ENOUGH_PEAKS
         return np.where(rare | (trials == math.inf), np.minimum(trials, borrowed), trials)
 

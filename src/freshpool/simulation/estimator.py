@@ -14,7 +14,7 @@ from ..model.violation import Violation
 from ..support.progress import Progress
 from .arrivals import has_slow_offsets
 from .event_loop.state import USEFUL
-from .far_tails.rare_violations import RareViolations
+from .far_tails.rare_violations import RareViolations, first_alike
 from .limits import check_load, check_size
 from .replicator import LEAST_PATIENCE, Replicator
 from .result import Simulation
@@ -55,7 +55,8 @@ class Estimator:
         check_size(pool, len(named))
         check_load(pool, _MOST_UPDATES)
         self._pool, self._deadlines, self._peak = pool, dict(deadlines), peak
-        self._seed, self._most_effort, self._tally = seed, most_effort, Tally(pool, named)
+        self._seed, self._most_effort = seed, most_effort
+        self._tally = Tally(pool, named, first_alike(pool))
         self._replicator = Replicator(pool, self._tally, seed, workers, Progress("", None))
         self._rare = RareViolations(pool, self._tally, seed, workers)
         self._simulate(max(_FIRST_UPDATES, 256 * len(pool.rates), updates_to_cover(pool)))

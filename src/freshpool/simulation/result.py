@@ -43,14 +43,17 @@ class Simulation(PoolResult):
 
     def has_age(self, source: Source = None) -> bool:
         """Whether the source was delivered often enough to have an age."""
-        return bool(self._tally.sums[:, source_index(self.sources, source), PEAK, 0].any())
+        place = self._tally.place_of(source_index(self.sources, source))
+        return bool(self._tally.sums[:, place, PEAK, 0].any())
 
     def _law(self, source: Source, measure: int) -> SimulatedDistribution:
         index = source_index(self.sources, source)
         if not self.has_age(index):
             raise NeverDelivered(self._why_no_age(index))
         follow = partial(self._named.follow, index, measure == PEAK) if self._named else None
-        return SimulatedDistribution(self._tally, index, measure, self._causes.of(index), follow)
+        return SimulatedDistribution(
+            self._tally, self._tally.place_of(index), measure, self._causes.of(index), follow
+        )
 
     def _why_no_age(self, index: int) -> str:
         counts = self._tally.fates[:, index].sum(axis=0)
@@ -71,7 +74,8 @@ class Simulation(PoolResult):
 
     def mean_cycle(self, source: Source = None) -> float:
         """The mean time between useful deliveries; inf for a source that was never delivered."""
-        time, peaks = self._tally.sums[:, source_index(self.sources, source), :, 0].sum(axis=0)
+        place = self._tally.place_of(source_index(self.sources, source))
+        time, peaks = self._tally.sums[:, place, :, 0].sum(axis=0)
         return float(time / peaks) if peaks else math.inf
 
     def mean_latency(self, source: Source = None) -> float:

@@ -1,13 +1,15 @@
 """What a simulation keeps: exact integrals for each batch, and the shared histogram."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ..model.pool import Pool
-from ..support.checks import Floats
+from ..support.checks import Floats, Integers
 from ..support.compiling import allocation_free, at_once
+from .arrivals import has_slow_offsets
 from .event_loop.state import Cycles
 from .histogram import Histogram
 
@@ -25,10 +27,22 @@ def ratio_and_variance(parts: Floats, weights: Floats) -> tuple[Any, Any]:
 
 
 class Tally:
-    """One thread at a time adds to any one batch."""
+    """One thread at a time adds to any one batch.
 
-    def __init__(self, pool: Pool, deadlines: Floats) -> None:
+    Args:
+        pool: The pool that is run.
+        deadlines: Ascending.
+        kept_with: For each source, the one whose ages its own are added to. Itself by default.
+    """
+
+    _kept_with: Integers | None = None
+    offsets_matter = False
+
+    def __init__(self, pool: Pool, deadlines: Floats, kept_with: Sequence[int] = ()) -> None:
         count = len(pool.rates)
+        if len(set(kept_with)) < len(kept_with):
+            self._kept_with = np.array(kept_with, dtype=np.uint32)
+        self.offsets_matter = has_slow_offsets(pool) and pool.capacity < math.inf
         self.deadlines, self.scale = deadlines, 1 / sum(pool.rates)
         # [batch, source, AGE or PEAK, n]: the integral over time, or the sum over peaks, of
         # (age / scale)^n, and after those of the indicator of each deadline's violation.
@@ -46,7 +60,19 @@ class Tally:
         self.started_late = np.zeros((BATCHES, count), dtype=bool)
         self.histogram = Histogram(count, BATCHES, self.scale)
 
+    def place_of(self, source: int) -> int:
+        return source if self._kept_with is None else int(self._kept_with[source])
+
+    def sources_at(self, place: int) -> Integers:
+        return (
+            np.array([place])
+            if self._kept_with is None
+            else np.flatnonzero(self._kept_with == place)
+        )
+
     def add(self, cycles: Cycles, batch: int, slack: float, peaked: bool = True) -> None:
+        if self._kept_with is not None:
+            cycles = cycles._replace(source=self._kept_with[cycles.source])
         # Each block is summed apart, so that small terms never meet a huge total.
         block = np.zeros(self.sums.shape[1:])
         _integrate(

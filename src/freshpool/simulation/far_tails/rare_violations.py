@@ -1,7 +1,5 @@
 """Far tails for the sources of one pool, as a supplement to its plain simulation."""
 
-from functools import cached_property
-
 from ...model.pool import Pool
 from ...model.violation import Violation
 from ...support.progress import Progress
@@ -9,6 +7,16 @@ from ..event_loop.state import USEFUL
 from ..tally import Tally, ratio_and_variance
 from .hazards import Unsuitable
 from .rounds import FarTail
+
+
+def first_alike(pool: Pool) -> list[int]:
+    """For each source, the first that is sure to have the same law of the age."""
+    kinds = list(zip(pool.rates, pool.source_kinds, strict=True))
+    takes_turns = pool.has_queue and pool.queue_per_source and len(set(kinds)) > 1
+    if pool.preempt == "priority" or pool.offsets != "random" or takes_turns:
+        return list(range(len(kinds)))
+    first = {kind: source for source, kind in reversed(list(enumerate(kinds)))}
+    return [first[kind] for kind in kinds]
 
 
 class RareViolations:
@@ -21,18 +29,7 @@ class RareViolations:
     def __init__(self, pool: Pool, tally: Tally, seed: int, workers: int) -> None:
         self._pool, self._tally, self._seed, self._workers = pool, tally, seed, workers
         self._tails: dict[tuple[int, float, bool], FarTail | None] = {}
-        self.effort = 0.0
-
-    @cached_property
-    def first_alike(self) -> list[int]:
-        """For each source, the first that is sure to have the same law of the age."""
-        pool = self._pool
-        kinds = list(zip(pool.rates, pool.source_kinds, strict=True))
-        takes_turns = pool.has_queue and pool.queue_per_source and len(set(kinds)) > 1
-        if pool.preempt == "priority" or pool.offsets != "random" or takes_turns:
-            return list(range(len(kinds)))
-        first = {kind: source for source, kind in reversed(list(enumerate(kinds)))}
-        return [first[kind] for kind in kinds]
+        self.first_alike, self.effort = first_alike(pool), 0.0
 
     def get(self, source: int, deadline: float, peak: bool) -> Violation | None:
         """The estimate so far, if there is one that can be trusted."""
