@@ -9,8 +9,20 @@ import typer
 
 from ..support.errors import FreshpoolError, Infeasible, InvalidInput, NotSolvable, PointsLost
 from ..support.table import printable
-from . import invocation
-from .commands import allocate, fit, measure, paper, rate, replay, simulate, size, solve, sweep
+from . import caveats, invocation
+from .commands import (
+    allocate,
+    compile,
+    fit,
+    measure,
+    paper,
+    rate,
+    replay,
+    simulate,
+    size,
+    solve,
+    sweep,
+)
 from .compile_notice import announcing_compilation
 from .flags.groups import with_flag_groups
 from .status import Status
@@ -20,7 +32,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _module in (solve, simulate, size, rate, allocate, sweep, measure, fit, replay, paper):
+for _module in (solve, simulate, size, rate, allocate, sweep, measure, fit, replay, paper, compile):
     _name = _module.__name__.rpartition(".")[2]
     app.command(_name, epilog=f"\b\nExample:\n  {_module.EXAMPLE}")(
         with_flag_groups(getattr(_module, _name))
@@ -65,7 +77,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with announcing_compilation():
+        with announcing_compilation(), caveats.gathering():
             return int(app(words, prog_name="freshpool", standalone_mode=False) or Status.DONE)
     except SystemExit as ending:
         # Typer exits with 1 when help goes into a closed pipe; here that means a failed check.

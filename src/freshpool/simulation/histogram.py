@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..support.checks import Floats, Integers
-from ..support.compiling import compiled
+from ..support.compiling import allocation_free, at_once
 from .event_loop.state import Cycles
 
 # A positive double's bits, read as an integer, rise with it: its exponent, then 52 of fraction.
@@ -89,7 +89,8 @@ class Histogram:
         return {name: value for name, value in vars(self).items() if name != "_lock"}
 
 
-@compiled
+@at_once
+@allocation_free
 def _add(
     page_of: Integers,
     pages: Integers,
@@ -107,9 +108,10 @@ def _add(
             return n, used
         for end in range(2):
             age = np.float64((lows[n] + end * lengths[n]) * per_scale)
-            place = int(age.view(np.int64)) >> (_BELOW_BIN - _PLACE_BITS)
+            place = age.view(np.int64) >> (_BELOW_BIN - _PLACE_BITS)
             place -= _FIRST_BIN << _PLACE_BITS
-            place = min(max(place, 0), _PAGES * page_places - 1)
+            if not 0 <= place < _PAGES * page_places:
+                place = (place > 0) * (_PAGES * page_places - 1)
             page = page_of[sources[n], place // page_places]
             if page < 0:
                 page = page_of[sources[n], place // page_places] = used

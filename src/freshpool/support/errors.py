@@ -51,3 +51,7 @@ class Infeasible(FreshpoolError):
 
     def __reduce__(self) -> tuple[type["Infeasible"], tuple[object, ...]]:
         return type(self), (str(self), self.floor, self.rate, self.floor_interval)
+
+
+class FitWarning(UserWarning):
+    """An answer for a fitted pool leaves out what its log showed, or goes beyond it."""

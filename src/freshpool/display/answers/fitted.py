@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from ...logs.evidence.agreement import FACTOR
 from ...logs.fitted import FittedPool, SourceFit
 from ...model.distributions.distribution import Distribution
 from ...model.units import counted, number
@@ -24,36 +25,42 @@ def _laws(found: SourceFit) -> dict[str, Distribution]:
 
 
 def fit_answer(fitted: FittedPool, deadlines: Deadlines) -> Answer:
+    laws = dict(zip(fitted.sources, fitted.service_laws, strict=True))
     figures: list[Figures] = [
         {
             "source": name,
             "rate": found.rate,
             "arrivals": found.arrivals,
-            "mean_service_time": found.pool.mean_service_time,
+            "mean_service_time": (
+                laws[name].mean() if len(found.pool.rates) > 1 else found.pool.mean_service_time
+            ),
             "measured": None,
             "predicted": None,
             "error": found.error,
             "is_exact": found.is_exact,
+            "agreement": agreed._asdict() if (agreed := fitted.agreement.get(name)) else None,
         }
         | {kind: ages.law_figures(law, deadlines[name]) for kind, law in _laws(found).items()}
         for name, found in fitted.diagnostics.items()
     ]
-    notes = [
-        pool_sentence(fitted, SECONDS),
-        f"The most updates in service at once: {fitted.most_in_service:,}.",
-    ]
-    if fitted.servers == float("inf") and len(figures) > 1:
+    notes = [pool_sentence(fitted, SECONDS)]
+    if fitted.most_in_service:
+        notes.append(f"The most updates in service at once: {fitted.most_in_service:,}.")
+    is_apart = fitted.capacity == float("inf") and fitted.service_times != "given"
+    if is_apart and len(figures) > len(fitted.distinct_laws) == 1:
         notes.append("Each source is predicted from its own durations; the pool has those of all.")
     if not all(each["is_exact"] for each in figures):
         notes.append("Predictions with no exact method are simulated.")
     more = len(fitted.warnings) - _MOST_WARNINGS
     return Answer(
         headline=_headline(fitted),
-        tables=_tables(figures[:MOST_ROWS]),
+        tables=_tables(figures[:MOST_ROWS]) + _agreement_tables(fitted),
         data={
             "log": log_data(fitted.measurement),
             "pool": pool_data(fitted) | {"policy": fitted.policy},
             "most_in_service": fitted.most_in_service,
+            "service_times": fitted.service_times,
+            "undetermined": list(fitted.undetermined),
             "results": figures,
         },
         charts=lambda: _charts(fitted, deadlines),
@@ -75,9 +82,7 @@ def _headline(fitted: FittedPool) -> str:
         if errors
         else "The model's age could not be compared with the log's."
     )
-    if not fitted.warnings:
-        return f"{closeness} No reason was found to distrust it."
-    return f"{closeness} Do not trust it yet: see the {counted(len(fitted.warnings), 'warning')}."
+    return " ".join([closeness, *_agreement_sentences(fitted)])
 
 
 def _tables(figures: list[Figures]) -> list[Table]:
@@ -102,6 +107,42 @@ def _tables(figures: list[Figures]) -> list[Table]:
         Table("", ["source", "rate", "arrivals", "mean service"], sources),
         Table("", ["", "mean age", "99 %", *["too old"] * has_shares], rows),
     ]
+
+
+def _agreement_sentences(fitted: FittedPool) -> Iterator[str]:
+    """For the source whose range is shortest."""
+    if not fitted.agreement:
+        return
+    name, found = max(
+        fitted.agreement.items(), key=lambda pair: (pair[1].down_to or 1, -pair[1].episodes)
+    )
+    several, tail = len(fitted.agreement) > 1, f"a factor of {FACTOR:g} of the log's"
+    if found.down_to is None:
+        whose = f"The tail of {ages.source_label(name)}" if several else "Its tail"
+        yield f"{whose} is not within {tail} even at 10 %."
+        return
+    whose = "Every" if several else "Its"
+    yield (
+        f"{whose} tail is within {tail} down to {ages.percent(found.down_to)}; "
+        f"beyond that {ages.source_label(name) if several else 'the log'} has "
+        f"{counted(found.episodes, 'separate episode')}."
+    )
+
+
+def _agreement_tables(fitted: FittedPool) -> list[Table]:
+    rows = [
+        [
+            name,
+            "stretches" if name in (fitted.stretches or ()) else "independent",
+            ages.percent(found.down_to),
+            SECONDS.time(found.age),
+            f"{found.episodes:,}",
+            "the log ends" if found.is_log_spent else "they differ",
+        ]
+        for name, found in list(fitted.agreement.items())[:MOST_ROWS]
+    ]
+    header = ["source", "draws", "agrees down to", "at age", "episodes beyond", "then"]
+    return [Table("", header, rows)] * bool(rows)
 
 
 def _charts(fitted: FittedPool, deadlines: Deadlines) -> list[Chart]:

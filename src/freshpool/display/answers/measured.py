@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from ...logs.evidence.start_up import start_up_remarks
 from ...logs.measurement import Measurement
-from ...model.units import Units, number
+from ...model.units import Units, counted, number
 from ...support.table import MOST_ROWS, Table
 from ..answer import Answer
 from ..chart import Chart, Line, Rule, with_unit
@@ -17,6 +18,7 @@ from .tails import tail_chart
 SECONDS = Units(seconds=True)
 DELIVERY_HEADER = ("a second", "latency", "dropped")
 DELIVERY_KEY = "The updates a second, and their mean latency, are those that lowered the age."
+TOO_SHORT = " The log is too short to be sure."
 _MOST_CYCLES, _EPISODES = 1000, 5
 
 Deadlines = Mapping[str, Sequence[float]]
@@ -33,6 +35,7 @@ def measured_figures(
     figures = ages.age_figures(measured, source, deadlines)
     share = max((measured.violation(x, source, peak=peak) for x in deadlines), default=None)
     figures |= deliveries.delivery_figures(measured, source)
+    figures |= _evidence_figures(measured, source, deadlines, epsilon, peak)
     return figures | {
         "counts": measured.counts(source)._asdict(),
         "epsilon": epsilon,
@@ -40,6 +43,64 @@ def measured_figures(
         "violation": share,
         "meets_target": epsilon and (share or 0) <= epsilon,
     }
+
+
+def _evidence_figures(
+    measured: Measurement,
+    source: str,
+    deadlines: Sequence[float],
+    epsilon: float | None,
+    peak: bool,
+) -> Figures:
+    """For the shortest deadline, which is the one that a target is judged by."""
+    figures: Figures = dict.fromkeys(("violation_interval", "length", "length_needed"))
+    if measured.has_age(source):
+        times = measured._window(measured._aged(source)).delivered
+        figures["length"] = float((times[-1] - times[0]) * measured.log._clock.tick)
+    if deadlines and measured.has_age(source):
+        deadline = min(deadlines)
+        figures["violation_interval"] = measured.violation_interval(deadline, source, peak=peak)
+        if epsilon:
+            figures["length_needed"] = measured.length_needed(deadline, epsilon, source, peak=peak)
+    return figures
+
+
+def _interval_cell(figures: Figures) -> str:
+    if not (ends := figures["violation_interval"]):
+        return "none"
+    return f"{number(100 * ends[0], 2)} to {number(100 * ends[1], 2)} %".replace("1e2", "100")
+
+
+def interval_tables(figures: Sequence[Figures], keys: Sequence[str]) -> list[Table]:
+    """Apart from the other figures, whose table has no room. `keys` tell the rows apart."""
+    rows = [
+        [*(str(each[key]) for key in keys), ages.percent(each["violation"]), _interval_cell(each)]
+        for each in figures
+        if each["violation_interval"]
+    ]
+    return [Table("In the long run", [*keys, "too old", "95 % interval"], rows)] * bool(rows)
+
+
+def too_short(figures: Sequence[Figures]) -> list[str]:
+    """One note, for the source that needs the longest log."""
+    short = [each for each in figures if each["length_needed"]]
+    if not short:
+        return []
+    worst = max(short, key=lambda each: each["length_needed"])
+    whose = f" of {ages.source_label(worst['source'])}" * (len(figures) > 1)
+    others = f" It is too short for {counted(len(short) - 1, 'other source')} too."
+    return [
+        f"The log is too short to tell whether the violation{whose} is under "
+        f"{ages.percent(worst['epsilon'])} in the long run: its 95 % interval is "
+        f"{_interval_cell(worst)}. It covers {SECONDS.time(worst['length'], 3)}; about "
+        f"{SECONDS.time(worst['length_needed'], 3)} would do.{others * (len(short) > 1)}"
+    ]
+
+
+def is_open(figures: Sequence[Figures]) -> bool:
+    """Whether the verdict could be chance: it is not if any source clearly misses."""
+    judged = [each for each in figures if each["meets_target"] is False]
+    return (all if judged else any)(each["length_needed"] for each in judged or figures)
 
 
 def all_meet(figures: Sequence[Figures]) -> bool | None:
@@ -99,15 +160,18 @@ def measurement_answer(
         )
     log, measure = measured.log, "peak_aoi" if peak else "aoi"
     worst = stalest(figures, measure)
-    notes = [DELIVERY_KEY] * (len(figures) > 1) + list(log.notes)
+    notes = too_short(figures) + [DELIVERY_KEY] * (len(figures) > 1) + list(log.notes)
+    notes += start_up_remarks(measured, set(deadlines))
     columns = {each["source"]: deliveries.delivery_columns(each) for each in figures}
     if len(figures) > MOST_ROWS:
         notes.append(
             f"The first {MOST_ROWS} of {len(figures):,} sources are shown; --json has all."
         )
     tables = [_summary(figures[:MOST_ROWS], measure) if len(figures) > 1 else _details(worst)]
+    tables += interval_tables(figures[:MOST_ROWS], ["source"]) * (len(figures) > 1)
     return Answer(
-        headline=_headline(worst, len(figures) > 1, measure, all_meet(figures)),
+        headline=_headline(worst, len(figures) > 1, measure, all_meet(figures))
+        + TOO_SHORT * is_open(figures),
         tables=tables + _episodes(measured, figures, any(deadlines.values())),
         data={"log": log_data(measured), "results": figures, "meets_target": all_meet(figures)},
         charts=lambda: _charts(measured, deadlines, worst),

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....support.checks import Integers
-from ....support.compiling import allocation_free, compiled, inlined
+from ....support.compiling import allocation_free, at_once, compiled, inlined
 from ....support.threads import mapped, worker_count
 
 _QUOTE, _NEWLINE, _RETURN, _SPACE, _BACKSLASH, _HASH, _ZERO = b'"\n\r \\#0'
@@ -55,6 +55,7 @@ def surplus_of(fields: Fields, width: int) -> Integers | None:
     return surplus if surplus.any() else None
 
 
+@at_once
 @allocation_free
 def _census(text: Integers, separator: int) -> tuple[int, int, int]:
     separators = newlines = quotes = 0
