@@ -140,7 +140,8 @@ def test_figures_are_the_same_as_python_and_compiled(monkeypatch):
             monkeypatch.setattr(kernel, name, value)
     close(figures(), expected, 1e-12)
     interpreted = {kernel.__name__ for kernel in kernels if kernel._seconds_spent and kernel._waits}
-    assert interpreted >= {"_advance", "_eliminate", "_mix", "_walk", "_climb", "between_arrivals"}
+    assert interpreted >= {"_refitted", "step_tiles", "_eliminate", "_mix", "_walk", "_climb"}
+    assert "between_arrivals" in interpreted
 
 
 def test_the_compile_command_reaches_every_kernel(command, monkeypatch):
