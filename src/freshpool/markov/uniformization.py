@@ -14,7 +14,7 @@ from ..support.checks import Floats, Integers
 from ..support.compiling import compiled, inlined
 from ..support.progress import Progress
 from .chain import MASS_SCALE, Chain
-from .lattice.simd import WIDTH, load, repeat, total
+from .simd import WIDTH, load, repeat, total
 
 # A result counts once its computed error bound is under this share of it.
 TOLERANCE = 2e-11

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...markov.chain import MASS_SCALE, TINY
-from ...markov.lattice.simd import WIDTH, flush, load, ramp, repeat, store, total
+from ...markov.simd import WIDTH, flush, load, ramp, repeat, store, total
 from ...support.checks import Floats, Integers
 from ...support.compiling import allocation_free
 from .graph import Edges, Graph, by_target, joined

@@ -16,8 +16,8 @@ from ...support.compiling import compiled, inlined
 from ...support.errors import NotSolvable
 from ...support.threads import Team, worker_count
 from ..chain import MASS_SCALE, TINY
+from ..simd import WIDTH
 from .rows import EDGE, MOVES, NONE, Rows
-from .simd import WIDTH
 from .stencil import (
     EXIT,
     EXIT_LAST,

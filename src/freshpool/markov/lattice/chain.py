@@ -11,12 +11,12 @@ from ...support.checks import Floats, Integers
 from ...support.progress import Progress
 from ...support.threads import Team
 from ..chain import TINY, Complexes, Transform, transform_threads
+from ..simd import WIDTH
 from .band import Band
 from .band_walker import BandWalker
 from .decay_rate import slowest_decay
 from .elimination import exit_flow, fitted, moments, trimmed
 from .rows import EDGE, NONE, Rows, connect
-from .simd import WIDTH
 
 Move = tuple[Integers, Floats | float]
 

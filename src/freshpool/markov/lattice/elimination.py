@@ -13,9 +13,9 @@ import numpy as np
 from ...support.checks import Floats, Integers
 from ...support.compiling import allocation_free, inlined
 from ..chain import TINY, Complexes
+from ..simd import WIDTH, load, repeat, store
 from .band import Band, open_row, trim_row
 from .rows import EDGE, NONE, Rows
-from .simd import WIDTH, load, repeat, store
 from .tridiagonal import BLOCK, Segment, solve_row
 
 _NO_MASS = -(2**60)  # The exponent of zero: below any other, yet safe to subtract.

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from ...support.checks import Floats, Integers
 from ...support.compiling import allocation_free, step
 from ..chain import TINY
+from ..simd import WIDTH, flush, load, repeat, store, total
 from .rows import EDGE
-from .simd import WIDTH, flush, load, repeat, store, total
 
 # Columns of `places`: the k of the first live cell, and where it is; how many live cells are inner
 # ones; whether the last cell, which then follows them, is live; where each link reads.

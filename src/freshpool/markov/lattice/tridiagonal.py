@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from ...support.checks import Floats
 from ...support.compiling import inlined
+from ..simd import WIDTH, load, repeat, store
 from .rows import Rows
-from .simd import WIDTH, load, repeat, store
 
 BLOCK = 2 * WIDTH
 
