@@ -1,10 +1,13 @@
 """The answer for a log replayed on one pool or on several."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
+from ...logs.evidence.start_up import start_up_remarks
 from ...logs.replaying import Replay
+from ...logs.system.finding import System
+from ...model.pool import Pool
 from ...model.units import counted
 from ...support.table import Table
 from ..answer import Answer
@@ -19,12 +22,14 @@ from .measured import (
     age_cells,
     all_meet,
     delivery_cells,
+    interval_cell,
     judged_share,
     log_data,
     measured_figures,
     sawtooth_chart,
     share_over,
     stalest,
+    too_short,
 )
 from .pools import policy_key, rule_texts, rules_data
 
@@ -56,9 +61,12 @@ def replay_answer(
     ]
     verdicts = [each["meets_target"] for each in worst if each["meets_target"] is not None]
     notes = [*_rule_notes(worst, last), DELIVERY_KEY, *last.log.notes]
+    notes += start_up_remarks(last, set(deadlines))
     if len(deadlines) > 1:
         notes.insert(0, "Each row shows the pool's stalest source; --json and --csv have all.")
-    if last.drawn:
+    if last.service_times == "given":
+        notes.append(f"The seed of the draws is {last.seed}.")
+    elif last.drawn:
         notes.append(
             f"{last.drawn:,} rows had no duration, and drew one of their source's with seed "
             f"{last.seed}."
@@ -82,6 +90,7 @@ def replay_answer(
             *last._departures,
             *_overloads(worst),
             *_starvation(everything),
+            *_too_short(outcomes),
         ],
     )
 
@@ -91,8 +100,49 @@ def _rule_notes(worst: Sequence[Figures], last: Replay) -> Iterator[str]:
         yield f"Rules: {rules}."
     if not last.rules.queue:
         yield policy_key(each["policy"] for each in worst)
-    if last.rules.queue or last.rules.parallelism < math.inf:
-        yield "Each logged duration is taken as service at full speed, with no waiting in it."
+
+
+def describe_traffic(answer: Answer, system: System, rules: Pool, given: Collection[str]) -> None:
+    """What was found in the log, and assumed of the fields of the pool that were not `given`."""
+    notes = [system.basis_note, *system.notes]
+    if system.rules:
+        notes.append(f"The log's own pool is {_flags_of(system.rules)}.")
+    if "servers" not in given and rules.servers == math.inf:
+        notes.insert(
+            0, "No --servers was given, so they are unlimited: no update waits or is lost."
+        )
+    elif "servers" not in given:
+        notes.insert(0, "No --servers was given, so they are as many as the log shows.")
+    elif "queue" not in given and system.rules.get("queue"):
+        notes.insert(0, "No --queue was given, so these pools have none, unlike the log's own.")
+    if "parallelism" not in given and "parallelism" in system.rules:
+        notes.append("Its parallelism is kept, as that is the hardware's.")
+    elif "parallelism" not in given and rules.servers > system.rules.get("servers", math.inf):
+        notes.append("Further servers are taken to run at full speed; see --parallelism.")
+    answer.notes[:0] = notes
+    answer.data |= {"service_times": system.basis, "log_pool": system.rules}
+
+
+def _flags_of(rules: Mapping[str, Any]) -> str:
+    """Those that are not the default."""
+    plain, words = Pool(arrival_rate=1), []
+    for name, value in rules.items():
+        if value != getattr(plain, name):
+            words.append(f"--{name.replace('_', '-')}")
+            words += [f"{value:.4g}" if isinstance(value, float) else str(value)] * (
+                value is not True
+            )
+    return " ".join(words)
+
+
+def _too_short(outcomes: Sequence[Outcome]) -> list[str]:
+    """For the pool in the headline, or a smaller one, if the log leaves its verdict open."""
+    least = min((own[0]["servers"] for own in outcomes if all_meet(own)), default=math.inf)
+    ranked = sorted(outcomes, key=lambda own: not all_meet(own))
+    found = [
+        (own[0], text) for own in ranked if own[0]["servers"] <= least for text in too_short(own)
+    ]
+    return [f"On {_pool_name(figures)}: {text}" for figures, text in found[:1]]
 
 
 def _overloads(worst: Sequence[Figures]) -> list[str]:
@@ -153,7 +203,7 @@ def _table(worst: Sequence[Figures], measure: str, several: bool) -> Table:
             *[each["source"]] * several,
             *age_cells(each, measure),
         ]
-        + [ages.percent(judged_share(each))] * has_shares
+        + [ages.percent(judged_share(each)), interval_cell(each)] * has_shares
         + delivery_cells(each)
         + ["met" if each["meets_target"] else "missed"] * has_target
         for each in worst
@@ -167,7 +217,12 @@ def _table(worst: Sequence[Figures], measure: str, several: bool) -> Table:
     ]
     return Table(
         "",
-        [*header, *["too old"] * has_shares, *DELIVERY_HEADER, *["target"] * has_target],
+        [
+            *header,
+            *["too old", "95 % interval"] * has_shares,
+            *DELIVERY_HEADER,
+            *["target"] * has_target,
+        ],
         rows,
     )
 
