@@ -20,6 +20,8 @@ from .model.laws.phase_fitting import FittedPhaseType, fit_phase_type
 from .model.pool import Pool
 from .model.result import Fates
 from .model.violation import Violation
+from .planning.advice.advise import advise
+from .planning.advice.options import Advice, Option
 from .planning.allocation.allocate import Allocation, allocate
 from .planning.rates import RatePlan, min_rate
 from .planning.servers import ServerPlan, min_servers
@@ -45,6 +47,7 @@ from .support.errors import (
 moved.register()
 
 __all__ = [
+    "Advice",
     "Agreement",
     "Allocation",
     "AsyncRunner",
@@ -65,6 +68,7 @@ __all__ = [
     "NeverDelivered",
     "NotRunning",
     "NotSolvable",
+    "Option",
     "Overloaded",
     "PhaseType",
     "PointsLost",
@@ -79,6 +83,7 @@ __all__ = [
     "Solution",
     "SourceFit",
     "Violation",
+    "advise",
     "allocate",
     "deterministic",
     "empirical",

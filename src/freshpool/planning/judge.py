@@ -37,11 +37,16 @@ class Judge:
     """Makes candidates. All get one seed, so that chance does little to their differences."""
 
     def __init__(
-        self, targets: Targets, method: str = "auto", rng: Any = None, workers: int | None = None
+        self,
+        targets: Targets,
+        method: str = "auto",
+        rng: Any = None,
+        workers: int | None = None,
+        effort: float | None = None,
     ) -> None:
         self.targets, self.method = targets, checks.one_of("method", method, METHODS)
         self.seed, self.workers = seed_from(rng), worker_count(workers)
-        self.exhausted = 0
+        self.exhausted, self.effort = 0, effort or MOST_EFFORT
 
     def __call__(self, pool: Pool, screened: bool = False) -> "Candidate":
         """`screened` spares a costly solve where a short simulation shows a clear miss."""
@@ -49,7 +54,7 @@ class Judge:
 
     @property
     def most_effort(self) -> float:
-        return MOST_EFFORT * (1 if self.exhausted < _FULL_TRIES else _LATER_SHARE)
+        return self.effort * (1 if self.exhausted < _FULL_TRIES else _LATER_SHARE)
 
 
 class Candidate:
@@ -198,7 +203,7 @@ class Candidate:
             judge, targets = self._judge, self._targets
             deadlines = {index: target.deadline for index, target in targets.by_source.items()}
             self._estimator = Estimator(
-                self.pool, deadlines, targets.peak, judge.seed, judge.workers, MOST_EFFORT
+                self.pool, deadlines, targets.peak, judge.seed, judge.workers, judge.effort
             )
         return self._estimator
 

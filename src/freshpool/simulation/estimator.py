@@ -43,6 +43,7 @@ class Estimator:
         seed: int,
         workers: int,
         most_effort: float = MOST_EFFORT,
+        first: int = _FIRST_UPDATES,
     ) -> None:
         require_steady(require_runnable(pool))
         named = np.unique(list(deadlines.values()))
@@ -52,7 +53,7 @@ class Estimator:
         self._seed, self._most_effort, self._tally = seed, most_effort, Tally(pool, named)
         self._replicator = Replicator(pool, self._tally, seed, workers, Progress("", None))
         self._rare = RareViolations(pool, self._tally, seed, workers)
-        self._simulate(max(_FIRST_UPDATES, 256 * len(pool.rates), updates_to_cover(pool)))
+        self._simulate(max(first, 256 * len(pool.rates), updates_to_cover(pool)))
 
     @property
     def effort(self) -> float:

@@ -58,6 +58,10 @@ class Replicator:
             self._run([partial(self._replicate, *job) for job in jobs if job[1]])
             updates -= size
 
+    def replicate_once(self, updates: int) -> None:
+        """Into the first batch, on this thread: quick to start, but it gives no interval."""
+        self._replicate(0, updates, self._seeds.spawn(1)[0])
+
     def _replicate(self, batch: int, updates: int, seed: np.random.SeedSequence) -> None:
         replication = Replication(self._pool, seed, self.stop)
         stretches = self._stretches(updates)

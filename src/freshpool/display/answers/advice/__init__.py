@@ -1,0 +1,1 @@
+"""What advice says, and its charts."""

@@ -1,0 +1,1 @@
+"""What to change in a pool: the changes, their figures, the search, and the shortlist."""

@@ -1,0 +1,204 @@
+"""What a log itself has to say of the advice for the pool that was fitted to it."""
+
+import copy
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import fields
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+
+from ...logs.fitted import FittedPool
+from ...logs.measurement import Measurement
+from ...logs.replaying import Replay, Traffic, rules_for, traffic_of
+from ...model.pool import Pool
+from ...model.units import Units, counted, number
+from ...model.violation import Violation
+from ...support.errors import FreshpoolError
+from .figures import NO_AGE, Figures, figures_of
+from .goal import Goal
+
+_FAR_OFF = 0.1
+# With no violation in n deliveries, the 95 % interval reaches up to 3 / n.
+_RULE_OF_THREE = 3
+_SHORT_GAPS = 0.01
+_OPEN_RULES = {
+    "queue": "the queue's depth",
+    "drop": "which update a full queue drops",
+    "queue_per_source": "whether the sources share their queue",
+    "max_wait": "the limit on waiting",
+}
+
+
+def with_rules(fitted: FittedPool, rules: Mapping[str, Any]) -> FittedPool:
+    """A copy with the rules that its owner knows, in place of those that were found."""
+    pool, known = fitted.replace(**rules), copy.copy(fitted)
+    vars(known).update(
+        {field.name: getattr(pool, field.name) for field in fields(pool)},
+        undetermined=tuple(name for name in fitted.undetermined if name not in rules),
+    )
+    return known
+
+
+class LogEvidence:
+    """Options are figured on the fitted pool, and then held against the log.
+
+    Attributes:
+        pool: The fitted pool.
+        measured: The log's own figures, or None if they are not this pool's.
+    """
+
+    def __init__(self, fitted: FittedPool, goal: Goal, seed: int) -> None:
+        self._fitted, self._goal, self._seed = fitted, goal, seed
+        # Unlimited servers never preempt, whatever the fit calls their policy.
+        self.pool = fitted.replace(**{"policy": "NP"} if fitted.servers == math.inf else {})
+        self._has_ages = fitted.service_times != "given"
+        self.measured = self._figures(fitted.measurement) if self._has_ages else None
+        self._replayed = cache(self._replay)
+        self._model_is_hopeful = False
+
+    def _figures(self, result: Measurement) -> Figures:
+        names, deadlines = self.pool.sources, self._goal.deadlines
+        violations = {
+            index: Violation(
+                result.violation(deadline, names[index]),
+                *result.violation_interval(deadline, names[index]),
+                "measure",
+            )
+            for index, deadline in deadlines.items()
+        }
+        found = figures_of(result, violations, "measure")
+        places = dict(enumerate(map(result.sources.index, names)))
+        return found._replace(
+            ages={index: found.ages.get(place, NO_AGE) for index, place in places.items()},
+            deliveries={index: (found.deliveries or {})[place] for index, place in places.items()},
+        )
+
+    @cached_property
+    def jitter(self) -> float:
+        """How much sooner than its period a source that was fitted as periodic may send."""
+        if self.pool.arrival_kind != "periodic":
+            return 0.0
+        log = self._fitted.measurement.log
+        rows = dict(zip(log.sources, log._rows_by_source(), strict=True))
+        gaps = (log._clock.seconds(log._gaps(rows[name])) for name in self.pool.sources)
+        return float(max(np.median(own) - np.quantile(own, _SHORT_GAPS) for own in gaps))
+
+    @cached_property
+    def _traffic(self) -> Traffic:
+        pool, log = self.pool, self._fitted.measurement.log
+        is_found = pool.servers == math.inf > pool.parallelism
+        return traffic_of(log, self._seed, None, None if is_found else pool.servers)
+
+    def _replay(self, pool: Pool) -> Figures | None:
+        """The log's own traffic under these rules, if they leave the traffic as it was."""
+        same = pool.rates == self.pool.rates and pool.offsets == self.pool.offsets
+        if not (same and self._has_ages):
+            return None
+        try:
+            return self._figures(Replay(self._traffic, rules_for(self._traffic.log.sources, pool)))
+        except FreshpoolError:
+            return None
+
+    def check(self, pool: Pool, figures: Figures) -> Figures:
+        """A target counts as met only if the log's own traffic does not say otherwise.
+
+        The present pool must be checked first: where the model is too hopeful of that, it is not
+        trusted with other traffic.
+        """
+        goal, is_present = self._goal, pool == self.pool
+        if goal.targets is None:
+            return figures
+        seen = self.measured if is_present else self._replayed(pool) if figures.meets else None
+        if is_present and seen:
+            ours, theirs = goal.ratio(figures), goal.ratio(seen)
+            self._model_is_hopeful = theirs.low > max(2 * ours.high, 1) or (
+                bool(figures.meets) and theirs.value > 1
+            )
+        is_doubted = goal.ratio(seen).value > 1 if seen else self._model_is_hopeful
+        return figures._replace(meets=None) if figures.meets and is_doubted else figures
+
+    def present(self, modelled: Figures) -> Figures:
+        """As measured. A log can show that a target is missed; the model must agree it is met."""
+        if self.measured is None or self._goal.targets is None:
+            return self.measured or modelled
+        is_missed = self._goal.ratio(self.measured).value > 1
+        if is_missed or self._goal.age(modelled).value == math.inf:
+            return self.measured._replace(meets=False)
+        return self.measured._replace(meets=modelled.meets or None)
+
+    def bears_out(self, pool: Pool, figures: Figures, modelled: Figures) -> bool:
+        """Whether a change gains on the log too: replayed, or else beside what was measured."""
+        if self.measured is None or self._goal.age(modelled).value == math.inf:
+            return True
+        if figures.meets and pool.servers < self.pool.servers:
+            return True
+        new, old = self._replayed(pool), self._replayed(self.pool)
+        if not (new and old):
+            new, old = figures, self.measured
+        goal = self._goal
+        is_safer = goal.targets is not None and goal.ratio(new).value < goal.ratio(old).value
+        return is_safer or goal.age(new).value < goal.age(old).value
+
+    def caveats(self, pool: Pool) -> Iterator[str]:
+        """What a change takes for granted that the log cannot show."""
+        present = self.pool
+        if pool.servers > present.servers and "parallelism" in self._fitted.undetermined:
+            yield "The log cannot show whether more servers would slow each other down."
+        if pool.rates[0] > present.rates[0] and pool.servers == math.inf:
+            yield "The log cannot show whether more traffic would lengthen the delays."
+
+    def notes(self) -> Iterator[str]:
+        if left_open := [name for name in self._fitted.undetermined if name in _OPEN_RULES]:
+            yield (
+                f"The log does not settle {', '.join(_OPEN_RULES[name] for name in left_open)}; "
+                "fit says what it does show."
+            )
+
+    def warnings(self, modelled: Figures) -> Iterator[str]:
+        yield from (f"From the fit: {text}" for text in self._fitted.warnings)
+        if self.measured is None:
+            return
+        if self.pool.servers == math.inf and self._fitted.service_times == "durations":
+            yield (
+                "The log shows no queue and no limit on the servers, so its durations are taken as "
+                "service times. If they include waiting, log when each service began (--started) "
+                "or give the number of servers."
+            )
+        yield from self._disagreements(modelled, self.measured)
+        if self.length_needed:
+            yield (
+                f"The log is too short to vouch for so rare a violation: that would take "
+                f"{counted(self.length_needed, 'useful update')} or more from each source. The "
+                "model knows no longer delays than the log has, and the real system may."
+            )
+
+    def _disagreements(self, modelled: Figures, measured: Figures) -> Iterator[str]:
+        ours, theirs, time = self._goal.age(modelled), self._goal.age(measured), Units(True).time
+        if ours.value < math.inf and abs(ours.value / theirs.value - 1) > _FAR_OFF:
+            yield (
+                f"The model gives the present pool a mean age of {time(ours.value, 3)}, and the log "
+                f"{time(theirs.value, 3)}, so the options' figures may be as far off."
+            )
+        if self._model_is_hopeful:
+            shares = (
+                number(100 * each.violations[self._goal.tightest(each)].value, 2)
+                for each in (modelled, measured)
+            )
+            yield (
+                "The model has the present pool too old for {} % of the time, and the log for {} "
+                "%. So an option meets the target only if a replay of the log agrees."
+            ).format(*shares)
+
+    @cached_property
+    def length_needed(self) -> int | None:
+        """In useful updates, if the log has too few to show a violation as rare as its target."""
+        goal, counts = self._goal, self._fitted.measurement.counts
+        if goal.targets is None or self.measured is None:
+            return None
+        needed = {n: round(_RULE_OF_THREE / goal.epsilon(n)) for n in goal.watched}
+        lacking = [
+            count for n, count in needed.items() if counts(self.pool.sources[n]).fresh < count
+        ]
+        return max(lacking, default=None)
