@@ -18,6 +18,7 @@ from .tails import tail_chart
 SECONDS = Units(seconds=True)
 DELIVERY_HEADER = ("a second", "latency", "dropped")
 DELIVERY_KEY = "The updates a second, and their mean latency, are those that lowered the age."
+TOO_SHORT = " The log is too short to be sure."
 _MOST_CYCLES, _EPISODES = 1000, 5
 
 Deadlines = Mapping[str, Sequence[float]]
@@ -64,14 +65,24 @@ def _evidence_figures(
     return figures
 
 
-def interval_cell(figures: Figures) -> str:
+def _interval_cell(figures: Figures) -> str:
     if not (ends := figures["violation_interval"]):
         return "none"
     return f"{number(100 * ends[0], 2)} to {number(100 * ends[1], 2)} %".replace("1e2", "100")
 
 
+def interval_tables(figures: Sequence[Figures], keys: Sequence[str]) -> list[Table]:
+    """Apart from the other figures, whose table has no room. `keys` tell the rows apart."""
+    rows = [
+        [*(str(each[key]) for key in keys), ages.percent(each["violation"]), _interval_cell(each)]
+        for each in figures
+        if each["violation_interval"]
+    ]
+    return [Table("In the long run", [*keys, "too old", "95 % interval"], rows)] * bool(rows)
+
+
 def too_short(figures: Sequence[Figures]) -> list[str]:
-    """One warning, for the source that needs the longest log."""
+    """One note, for the source that needs the longest log."""
     short = [each for each in figures if each["length_needed"]]
     if not short:
         return []
@@ -81,12 +92,12 @@ def too_short(figures: Sequence[Figures]) -> list[str]:
     return [
         f"The log is too short to tell whether the violation{whose} is under "
         f"{ages.percent(worst['epsilon'])} in the long run: its 95 % interval is "
-        f"{interval_cell(worst)}. It covers {SECONDS.time(worst['length'], 3)}; about "
+        f"{_interval_cell(worst)}. It covers {SECONDS.time(worst['length'], 3)}; about "
         f"{SECONDS.time(worst['length_needed'], 3)} would do.{others * (len(short) > 1)}"
     ]
 
 
-def _is_open(figures: Sequence[Figures]) -> bool:
+def is_open(figures: Sequence[Figures]) -> bool:
     """Whether the verdict could be chance: it is not if any source clearly misses."""
     judged = [each for each in figures if each["meets_target"] is False]
     return (all if judged else any)(each["length_needed"] for each in judged or figures)
@@ -149,7 +160,7 @@ def measurement_answer(
         )
     log, measure = measured.log, "peak_aoi" if peak else "aoi"
     worst = stalest(figures, measure)
-    notes = [DELIVERY_KEY] * (len(figures) > 1) + list(log.notes)
+    notes = too_short(figures) + [DELIVERY_KEY] * (len(figures) > 1) + list(log.notes)
     notes += start_up_remarks(measured, set(deadlines))
     columns = {each["source"]: deliveries.delivery_columns(each) for each in figures}
     if len(figures) > MOST_ROWS:
@@ -157,9 +168,10 @@ def measurement_answer(
             f"The first {MOST_ROWS} of {len(figures):,} sources are shown; --json has all."
         )
     tables = [_summary(figures[:MOST_ROWS], measure) if len(figures) > 1 else _details(worst)]
+    tables += interval_tables(figures[:MOST_ROWS], ["source"]) * (len(figures) > 1)
     return Answer(
         headline=_headline(worst, len(figures) > 1, measure, all_meet(figures))
-        + " The log is too short to be sure." * _is_open(figures),
+        + TOO_SHORT * is_open(figures),
         tables=tables + _episodes(measured, figures, any(deadlines.values())),
         data={"log": log_data(measured), "results": figures, "meets_target": all_meet(figures)},
         charts=lambda: _charts(measured, deadlines, worst),
@@ -169,7 +181,6 @@ def measurement_answer(
         notes=notes,
         warnings=[
             *log.warnings,
-            *too_short(figures),
             *[text for each in figures for text in each["warnings"]][:MOST_ROWS],
             *(
                 f"There is no age for {ages.source_label(each['source'])}: it has fewer than two "
@@ -218,7 +229,6 @@ def _summary(figures: Sequence[Figures], measure: str) -> Table:
         [each["source"], *age_cells(each, "aoi"), age_cells(each, "peak_aoi")[0]]
         + [ages.percent(share_over(each, measure))] * has_shares
         + [ages.percent(judged_share(each))] * has_silence
-        + [interval_cell(each)] * has_shares
         + delivery_cells(each)
         + [f"{each['counts'][name]:,}" for name in ("fresh", "obsolete")]
         for each in figures
@@ -230,7 +240,6 @@ def _summary(figures: Sequence[Figures], measure: str) -> Table:
         "mean peak",
         *["too old"] * has_shares,
         *["with silence"] * has_silence,
-        *["95 % interval"] * has_shares,
         *DELIVERY_HEADER,
         "fresh",
         "obsolete",
