@@ -59,8 +59,9 @@ def advise(
     given = pool_or_log if isinstance(pool_or_log, Pool) else fit(pool_or_log)
     goal, seed = Goal.read(given, deadline, epsilon, source), seed_from(rng)
     log = LogEvidence(given, goal, seed) if isinstance(given, FittedPool) else None
-    pool = log.pool if log else given
-    adviser = _Adviser(pool, goal, Allowed(pool, keep, like), log, seed)
+    pool, goal = (log.pool, log.goal) if log else (given, goal)
+    allowed = Allowed(pool, keep, like, may_resize=log is None or log.shows_servers)
+    adviser = _Adviser(pool, goal, allowed, log, seed)
     with Progress("Trying changes", None):
         return adviser.advice(Units(seconds or log is not None))
 
@@ -73,25 +74,37 @@ class _Adviser:
         self._seed, self._appraiser = seed, Appraiser(goal, seed, log.check if log else None)
 
     def advice(self, units: Units) -> Advice:
-        pool, goal, log, figures = self._pool, self._goal, self._log, self._appraiser.full
-        modelled = figures(pool)
-        worth_trying = partial(choices, units=units, jitter=log.jitter if log else 0.0)
-        trials = Search(pool, goal, self._appraiser, self._allowed, worth_trying).trials()
-        if log:
-            trials = [each for each in trials if log.bears_out(each[0], figures(each[0]), modelled)]
-        elif goal.targets:
-            warn_beyond_reach(pool, {index: goal.epsilon(index) for index in goal.watched})
+        pool, goal, log = self._pool, self._goal, self._log
+        modelled = self._appraiser.full(pool)
         unchanged = partial(option_of, pool, goal=goal, change="Change nothing.")
+        now = unchanged(log.present(modelled) if log else modelled, label="now")
+        chosen = Shortlist(goal, self._appraiser.full, pool)(self._trials(units))
+        options = [self._option(trial, units) for trial in chosen]
+        claims_target = any(each.meets_target for each in (now, *options))
+        if goal.targets and not log:
+            warn_beyond_reach(pool, {index: goal.epsilon(index) for index in goal.watched})
         return Advice(
-            now=unchanged(log.present(modelled) if log else modelled, label="now"),
-            options=[self._option(each, units) for each in Shortlist(goal, figures, pool)(trials)],
+            now=now,
+            options=options,
             modelled=unchanged(modelled, label="now, modelled") if log and log.measured else None,
             seed=self._seed,
             notes=list(self._notes()),
             warnings=[*self._warnings(modelled), *(log.warnings(modelled) if log else ())],
             _goal=goal,
-            _is_beyond_log=bool(log and log.length_needed),
+            _reservations=list(log.reservations(modelled, claims_target)) if log else [],
         )
+
+    def _trials(self, units: Units) -> list[Trial]:
+        log, figures = self._log, self._appraiser.full
+        if log and not log.has_enough:
+            return []
+        worth_trying = partial(choices, units=units, jitter=log.jitter if log else 0.0)
+        search = Search(self._pool, self._goal, self._appraiser, self._allowed, worth_trying)
+        return [
+            trial
+            for trial in search.trials()
+            if not log or log.bears_out(trial.pool, figures(trial.pool), figures(self._pool))
+        ]
 
     def _option(self, trial: Trial, units: Units) -> Option:
         pool, changes = trial

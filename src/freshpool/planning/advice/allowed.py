@@ -20,11 +20,13 @@ KEEPS = tuple(_FIELDS)
 
 
 class Allowed:
-    def __init__(self, present: Pool, keep: str | Iterable[str], like: str | None) -> None:
+    def __init__(
+        self, present: Pool, keep: str | Iterable[str], like: str | None, may_resize: bool
+    ) -> None:
         names = keep if isinstance(keep, Iterable) and not isinstance(keep, str) else [keep]
         self.keep = tuple(dict.fromkeys(checks.one_of("keep", name, KEEPS) for name in names))
         self.preset = None if like is None else PRESETS[checks.one_of("like", like, PRESETS)]
-        self._present = present
+        self._present, self.may_resize = present, may_resize and "servers" not in self.keep
         self._kept = [field for name in self.keep for field in _FIELDS[name]]
 
     def __call__(self, pool: Pool) -> bool:

@@ -43,7 +43,7 @@ class Choice(NamedTuple):
 def choices(pool: Pool, units: Units, jitter: float) -> Iterator[Choice]:
     """All but the number of servers, the plainest of each topic first.
 
-    `jitter` is how much sooner than its period a source may send, though the pool calls it periodic.
+    `jitter` is how much sooner than its period a source that is taken as periodic may send.
     """
     if pool.servers < math.inf:
         yield Choice(list(_depths(pool)))

@@ -42,8 +42,11 @@ class Goal:
         watched = [n for n in watched if n in (targets.by_source if targets else deadlines)]
         if not watched:
             raise InvalidInput("no source to advise on has a deadline: give one of them one")
-        deadlines = {index: deadlines[index] for index in watched}
-        return cls(tuple(watched), deadlines, targets.only(watched) if targets else None)
+        return cls((), deadlines, targets).only(watched)
+
+    def only(self, sources: list[int]) -> "Goal":
+        deadlines = {index: self.deadlines[index] for index in sources if self.deadlines}
+        return Goal(tuple(sources), deadlines, self.targets.only(sources) if self.targets else None)
 
     def epsilon(self, source: int) -> float:
         return self.targets.by_source[source].epsilon if self.targets else 1.0
@@ -73,9 +76,9 @@ class Goal:
     def is_better(self, new: Figures, old: Figures, gain: float = LEAST_GAIN) -> bool:
         """Beyond both intervals. A target that `old` misses counts for more than the mean age."""
         ours, theirs = self.ratio(new), self.ratio(old)
-        if self.targets and not old.meets and ours.high < theirs.low:
-            if new.meets or ours.value * max(gain, _LEAST_GAIN_IN_VIOLATION) < theirs.value:
-                return True
+        is_enough = new.meets or ours.value * max(gain, _LEAST_GAIN_IN_VIOLATION) < theirs.value
+        if self.targets and not old.meets and ours.high < theirs.low and is_enough:
+            return True
         if not new.meets and (old.meets or ours.low > theirs.high):
             return False
         after, before = self.age(new), self.age(old)

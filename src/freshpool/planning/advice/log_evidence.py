@@ -13,13 +13,15 @@ from ...logs.fitted import FittedPool
 from ...logs.measurement import Measurement
 from ...logs.replaying import Replay, Traffic, rules_for, traffic_of
 from ...model.pool import Pool
-from ...model.units import Units, counted, number
+from ...model.units import Units, number
 from ...model.violation import Violation
+from ...support import checks
 from ...support.errors import FreshpoolError
 from .figures import NO_AGE, Figures, figures_of
 from .goal import Goal
 
 _FAR_OFF = 0.1
+_LEAST_UPDATES = 20
 # With no violation in n deliveries, the 95 % interval reaches up to 3 / n.
 _RULE_OF_THREE = 3
 _SHORT_GAPS = 0.01
@@ -46,11 +48,18 @@ class LogEvidence:
 
     Attributes:
         pool: The fitted pool.
+        goal: For those sources of which the log has enough updates, if it `has_enough` of any.
+        shows_servers: False if the durations may as well be a link's as a pool's.
         measured: The log's own figures, or None if they are not this pool's.
     """
 
     def __init__(self, fitted: FittedPool, goal: Goal, seed: int) -> None:
-        self._fitted, self._goal, self._seed = fitted, goal, seed
+        self._fitted, self._seed = fitted, seed
+        names, counts = fitted.sources, fitted.measurement.counts
+        ample = [n for n in goal.watched if sum(counts(names[n])) >= _LEAST_UPDATES]
+        self._sparse = [names[index] for index in goal.watched if index not in ample]
+        self.goal, self.has_enough = goal.only(ample) if ample else goal, bool(ample)
+        self.shows_servers = fitted.capacity < math.inf or fitted.service_times != "durations"
         # Unlimited servers never preempt, whatever the fit calls their policy.
         self.pool = fitted.replace(**{"policy": "NP"} if fitted.servers == math.inf else {})
         self._has_ages = fitted.service_times != "given"
@@ -59,7 +68,7 @@ class LogEvidence:
         self._model_is_hopeful = False
 
     def _figures(self, result: Measurement) -> Figures:
-        names, deadlines = self.pool.sources, self._goal.deadlines
+        names, deadlines = self.pool.sources, self.goal.deadlines
         violations = {
             index: Violation(
                 result.violation(deadline, names[index]),
@@ -107,7 +116,7 @@ class LogEvidence:
         The present pool must be checked first: where the model is too hopeful of that, it is not
         trusted with other traffic.
         """
-        goal, is_present = self._goal, pool == self.pool
+        goal, is_present = self.goal, pool == self.pool
         if goal.targets is None:
             return figures
         seen = self.measured if is_present else self._replayed(pool) if figures.meets else None
@@ -116,28 +125,30 @@ class LogEvidence:
             self._model_is_hopeful = theirs.low > max(2 * ours.high, 1) or (
                 bool(figures.meets) and theirs.value > 1
             )
-        is_doubted = goal.ratio(seen).value > 1 if seen else self._model_is_hopeful
+            is_doubted = theirs.high > 1
+        else:
+            is_doubted = goal.ratio(seen).value > 1 if seen else self._model_is_hopeful
         return figures._replace(meets=None) if figures.meets and is_doubted else figures
 
     def present(self, modelled: Figures) -> Figures:
         """As measured. A log can show that a target is missed; the model must agree it is met."""
-        if self.measured is None or self._goal.targets is None:
+        if self.measured is None or self.goal.targets is None:
             return self.measured or modelled
-        is_missed = self._goal.ratio(self.measured).value > 1
-        if is_missed or self._goal.age(modelled).value == math.inf:
+        is_missed = self.goal.ratio(self.measured).value > 1
+        if is_missed or self.goal.age(modelled).value == math.inf:
             return self.measured._replace(meets=False)
         return self.measured._replace(meets=modelled.meets or None)
 
     def bears_out(self, pool: Pool, figures: Figures, modelled: Figures) -> bool:
         """Whether a change gains on the log too: replayed, or else beside what was measured."""
-        if self.measured is None or self._goal.age(modelled).value == math.inf:
+        if self.measured is None or self.goal.age(modelled).value == math.inf:
             return True
         if figures.meets and pool.servers < self.pool.servers:
             return True
         new, old = self._replayed(pool), self._replayed(self.pool)
         if not (new and old):
             new, old = figures, self.measured
-        goal = self._goal
+        goal = self.goal
         is_safer = goal.targets is not None and goal.ratio(new).value < goal.ratio(old).value
         return is_safer or goal.age(new).value < goal.age(old).value
 
@@ -157,48 +168,64 @@ class LogEvidence:
             )
 
     def warnings(self, modelled: Figures) -> Iterator[str]:
-        yield from (f"From the fit: {text}" for text in self._fitted.warnings)
-        if self.measured is None:
-            return
-        if self.pool.servers == math.inf and self._fitted.service_times == "durations":
+        if self._sparse:
+            yield (
+                f"No advice is given for a source with under {_LEAST_UPDATES} updates: "
+                f"{checks.listed(self._sparse, 6)}. Record a longer log."
+            )
+        if self.measured:
+            yield from self._disagreements(modelled, self.measured)
+        if self._is_short:
+            yield (
+                "The log is too short to vouch for this target; measure says how long would do. "
+                "The model knows no longer delays than the log has, and the real system may."
+            )
+        if not self.shows_servers:
             yield (
                 "The log shows no queue and no limit on the servers, so its durations are taken as "
                 "service times. If they include waiting, log when each service began (--started) "
                 "or give the number of servers."
             )
-        yield from self._disagreements(modelled, self.measured)
-        if self.length_needed:
-            yield (
-                f"The log is too short to vouch for so rare a violation: that would take "
-                f"{counted(self.length_needed, 'useful update')} or more from each source. The "
-                "model knows no longer delays than the log has, and the real system may."
-            )
+        yield from (f"From the fit: {text}" for text in self._fitted.warnings)
+
+    def reservations(self, modelled: Figures, claims_target: bool) -> Iterator[str]:
+        """The warnings that must not be missed, in brief."""
+        if not self.has_enough:
+            yield "The log has too few updates to advise on."
+        elif self._is_far_off(modelled):
+            yield "But the model does not fit this log well."
+        elif claims_target and self._is_short:
+            yield "But the log is too short to vouch for the target."
+
+    def _is_far_off(self, modelled: Figures) -> bool:
+        ours = self.goal.age(modelled).value
+        theirs = self.goal.age(self.measured).value if self.measured else ours
+        return ours < math.inf and abs(ours / theirs - 1) > _FAR_OFF
 
     def _disagreements(self, modelled: Figures, measured: Figures) -> Iterator[str]:
-        ours, theirs, time = self._goal.age(modelled), self._goal.age(measured), Units(True).time
-        if ours.value < math.inf and abs(ours.value / theirs.value - 1) > _FAR_OFF:
+        goal, both = self.goal, (modelled, measured)
+        if self._is_far_off(modelled):
+            ours, theirs = (Units(seconds=True).time(goal.age(each).value, 3) for each in both)
             yield (
-                f"The model gives the present pool a mean age of {time(ours.value, 3)}, and the log "
-                f"{time(theirs.value, 3)}, so the options' figures may be as far off."
+                f"The model gives the present pool a mean age of {ours}, and the log {theirs}, so "
+                "the options' figures may be as far off."
             )
         if self._model_is_hopeful:
-            shares = (
-                number(100 * each.violations[self._goal.tightest(each)].value, 2)
-                for each in (modelled, measured)
-            )
+            shares = (each.violations[goal.tightest(each)].value for each in both)
+            ours, theirs = (number(100 * share, 2) for share in shares)
             yield (
-                "The model has the present pool too old for {} % of the time, and the log for {} "
-                "%. So an option meets the target only if a replay of the log agrees."
-            ).format(*shares)
+                f"The model has the present pool too old for {ours} % of the time, and the log for "
+                f"{theirs} %. So an option meets the target only if a replay of the log agrees."
+            )
 
     @cached_property
-    def length_needed(self) -> int | None:
-        """In useful updates, if the log has too few to show a violation as rare as its target."""
-        goal, counts = self._goal, self._fitted.measurement.counts
+    def _is_short(self) -> bool:
+        """Whether the log cannot tell its own verdict, or show a violation as rare as epsilon."""
+        goal, counts = self.goal, self._fitted.measurement.counts
         if goal.targets is None or self.measured is None:
-            return None
-        needed = {n: round(_RULE_OF_THREE / goal.epsilon(n)) for n in goal.watched}
-        lacking = [
-            count for n, count in needed.items() if counts(self.pool.sources[n]).fresh < count
-        ]
-        return max(lacking, default=None)
+            return False
+        ratio = goal.ratio(self.measured)
+        return ratio.low <= 1 < ratio.high or any(
+            counts(self.pool.sources[index]).fresh * goal.epsilon(index) < _RULE_OF_THREE
+            for index in goal.watched
+        )

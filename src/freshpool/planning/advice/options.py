@@ -95,7 +95,7 @@ class Advice:
     notes: list[str]
     warnings: list[str]
     _goal: Goal
-    _is_beyond_log: bool = False
+    _reservations: list[str]
 
     def _repr_html_(self) -> str:
         rows = [

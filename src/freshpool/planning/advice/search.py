@@ -46,7 +46,7 @@ class Search:
         self._now, self._goal, self._appraiser = Trial(pool), goal, appraiser
         self._allowed, self._choices = allowed, choices
         self._is_met = bool(appraiser.full(pool).meets)
-        self._may_resize = "servers" not in allowed.keep and pool.load < math.inf
+        self._may_resize = allowed.may_resize and pool.load < math.inf
         # So many servers are all but never full, even if every source sends at once.
         self._ample = int(min(pool.load + 8 * math.sqrt(pool.load), 1e9)) + len(pool.rates) + 8
 

@@ -5,12 +5,13 @@ from collections.abc import Iterator
 from dataclasses import fields
 from typing import Any
 
-from ....model.units import Units, number
+from ....model.pool import Pool
+from ....model.units import Units, counted, number
 from ....planning.advice.options import Advice, Option
 from ....support.table import Table
 from ...answer import Answer
 from ..ages import percent, source_label
-from ..pools import pool_data, pool_sentence
+from ..pools import pool_data, pool_sentence, rule_texts
 from .charts import advice_charts
 
 _MOST_WARNINGS = 8
@@ -64,7 +65,7 @@ def _present(advice: Advice, units: Units) -> str:
 def _recommendation(advice: Advice, units: Units) -> Iterator[str]:
     now, has_target = advice.now, advice._goal.targets is not None
     if not advice.options:
-        yield "No change that was tried is clearly better."
+        yield "No change was found that is clearly better."
     else:
         best = advice.options[0]
         if has_target and not best.meets_target:
@@ -75,12 +76,12 @@ def _recommendation(advice: Advice, units: Units) -> Iterator[str]:
             result += f" and {'still ' * bool(now.meets_target)}meets the target"
         yield f"{best.change} That {result}."
         yield from best.caveats
-    if advice._is_beyond_log and any(each.meets_target for each in (now, *advice.options)):
-        yield "But the log is too short to vouch for so strict a target."
+    yield from advice._reservations
 
 
 def _table(advice: Advice, units: Units) -> Table:
     goal = advice._goal
+    several = len(goal.watched) > 1
     deadlines = set(goal.deadlines.values())
     too_old = f"over {units.time(min(deadlines))}" if len(deadlines) == 1 else "too old"
 
@@ -90,6 +91,7 @@ def _table(advice: Advice, units: Units) -> Table:
             _age_cell(option, units),
             *([_violation_cell(option)] if deadlines else []),
             *([_VERDICTS[option.meets_target]] if goal.targets else []),
+            *[option.source] * several,
             number(option.delivery_rate, 3),
             percent(option.dropped_share),
         ]
@@ -99,6 +101,7 @@ def _table(advice: Advice, units: Units) -> Table:
         rows = [row("now, measured", advice.now), row(advice.modelled.label, advice.modelled)]
     rows += (row(f"{n}. {each.label}", each) for n, each in enumerate(advice.options, start=1))
     header = ["", "mean age", *[too_old] * bool(deadlines), *["target"] * bool(goal.targets)]
+    header += ["stalest"] * several
     return Table("", [*header, "a second" if units.seconds else "useful rate", "dropped"], rows)
 
 
@@ -129,8 +132,20 @@ def _instructions(advice: Advice) -> Iterator[str]:
         )
 
 
+def _pool_in_brief(pool: Pool, units: Units) -> str:
+    if len(pool.distinct_laws) == 1:
+        return pool_sentence(pool, units)
+    parts = [
+        counted(pool.servers, "server"),
+        f"{counted(len(pool.rates), 'source')} at rate {units.rate(sum(pool.rates))} in all",
+        f"a mean service time of {units.time(pool.mean_service_time)}",
+        *rule_texts(pool, units),
+    ]
+    return f"Pool: {'; '.join(parts)}."
+
+
 def _key(advice: Advice, units: Units) -> Iterator[str]:
-    yield pool_sentence(advice.now.pool, units)
+    yield _pool_in_brief(advice.now.pool, units)
     sentences = ["Figures are for the worst source."] * (len(advice._goal.watched) > 1)
     if any(each.method != "exact" for each in (advice.now, *advice.options)):
         sentences.append("Brackets hold 95 % intervals.")

@@ -30,7 +30,10 @@ def advice_charts(advice: Advice, units: Units) -> list[Chart]:
         shares = [[each.violation or 0.0, *(each.violation_interval or ())] for each in shown]
         epsilons = set(map(goal.epsilon, goal.watched)) if goal.targets else set()
         rules = [Rule("target", y=epsilon) for epsilon in epsilons if len(epsilons) == 1]
-        charts.append(bars("Too old", "share of the time", shares, *rules)._replace(log_y=True))
+        # Where no violation was seen, the upper end of its interval is all there is to show.
+        floor = min([*epsilons, *(value or high or 1 for value, _, high in shares)]) / 5
+        chart = bars("Too old", "share of the time", shares, *rules)
+        charts.append(chart._replace(log_y=True, y_floor=floor))
     rates = [[each.delivery_rate or math.nan] + [math.nan] * 2 for each in shown]
     often = "a second" if units.seconds else "a unit of time"
     return [*charts, bars("Useful deliveries", often, rates)]
