@@ -142,7 +142,8 @@ def _rates(pool: Pool, units: Units, jitter: float) -> Iterator[Choice]:
 
     yield Choice(changes([factor for factor in factors if factor < 0.999]))
     faster = sorted([*_FASTER, *(factor for factor in factors if 1.05 < factor < _FASTER[-1])])
-    yield Choice(changes(faster), changes(_MUCH_FASTER), adds_load=True)
+    has_room = pool.load < pool.capacity
+    yield Choice(changes(faster), changes(_MUCH_FASTER if has_room else ()), adds_load=True)
 
 
 def _rounded_down(value: float) -> float:

@@ -193,9 +193,9 @@ class LogEvidence:
         if not self.has_enough:
             yield "The log has too few updates to advise on."
         elif self._is_far_off(modelled):
-            yield "But the model does not fit this log well."
+            yield "The model does not fit this log well."
         elif claims_target and self._is_short:
-            yield "But the log is too short to vouch for the target."
+            yield "The log is too short to vouch for the target."
 
     def _is_far_off(self, modelled: Figures) -> bool:
         ours = self.goal.age(modelled).value

@@ -68,9 +68,9 @@ class Shortlist:
 
 
 def leaves_a_backlog_possible(pool: Pool, now: Pool) -> bool:
-    """Whether only a lower rate keeps a long queue empty, so that slower work would fill it."""
+    """Whether a new rate leaves a long queue in place, for slower work to fill."""
     is_long = pool.has_queue and pool.queue > pool.servers and pool.max_wait == math.inf
-    return is_long and pool.order == "fifo" and pool.rates[0] < now.rates[0]
+    return is_long and pool.order == "fifo" and pool.rates != now.rates
 
 
 def _few(ranked: list[Trial]) -> list[Trial]:
