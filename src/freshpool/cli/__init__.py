@@ -13,6 +13,7 @@ from . import caveats, invocation
 from .commands import (
     advise,
     allocate,
+    compile,
     fit,
     measure,
     paper,
@@ -32,7 +33,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _module in (advise, solve, simulate, size, rate, allocate, sweep, measure, fit, replay, paper):
+for _module in (advise, solve, simulate, size, rate, allocate, sweep, measure, fit, replay, paper, compile):
     _name = _module.__name__.rpartition(".")[2]
     app.command(_name, epilog=f"\b\nExample:\n  {_module.EXAMPLE}")(
         with_flag_groups(getattr(_module, _name))

@@ -14,7 +14,7 @@ from ..model.violation import Violation
 from ..support.progress import Progress
 from .arrivals import has_slow_offsets
 from .event_loop.state import USEFUL
-from .far_tails.rare_violations import RareViolations
+from .far_tails.rare_violations import RareViolations, first_alike
 from .limits import check_load, check_size
 from .replicator import LEAST_PATIENCE, Replicator
 from .result import Simulation
@@ -26,6 +26,12 @@ _FIRST_UPDATES, _UPDATES_TO_JUDGE = 2**16, 2**19
 _CHEAP_UPDATES = 10**7  # about what particles cost at the least
 _MOST_UPDATES = 10**8
 _KEPT_BACK = 0.1  # of the effort, for the case that particles fail
+
+
+def _likely_effort(pool: Pool, deadline: float, precision: float) -> float:
+    """Of particles. About 100 / precision² are needed, and each costs its events and its copies."""
+    arrivals = sum(pool.rates) * (deadline + 2 * pool.mean_service_time)
+    return 100 / precision**2 * (2 * arrivals + 60 + 5 * min(pool.servers, pool.load))
 
 
 class Estimator:
@@ -50,7 +56,8 @@ class Estimator:
         check_size(pool, len(named))
         check_load(pool, _MOST_UPDATES)
         self._pool, self._deadlines, self._peak = pool, dict(deadlines), peak
-        self._seed, self._most_effort, self._tally = seed, most_effort, Tally(pool, named)
+        self._seed, self._most_effort = seed, most_effort
+        self._tally = Tally(pool, named, first_alike(pool))
         self._replicator = Replicator(pool, self._tally, seed, workers, Progress("", None))
         self._rare = RareViolations(pool, self._tally, seed, workers)
         self._simulate(max(first, 256 * len(pool.rates), updates_to_cover(pool)))
@@ -69,7 +76,8 @@ class Estimator:
 
     def __getitem__(self, source: int) -> Violation:
         """The best estimate so far."""
-        return self._by_particles(source) or self._by_simulation(source)
+        found = filter(None, [self._by_particles(source), self._by_simulation(source)])
+        return min(found, key=lambda each: each.half_width)
 
     def _by_particles(self, source: int) -> Violation | None:
         question = source, self._deadlines[source], self._peak
@@ -104,7 +112,11 @@ class Estimator:
         done, left = self.simulation.updates, self._most_effort - self.effort
         growth = 1.1 * min(self._by_simulation(source).half_width / precision, 1e9) ** 2
         cost = growth * done * (3 if has_slow_offsets(self._pool) else 1)
-        if cost > _CHEAP_UPDATES and done >= _UPDATES_TO_JUDGE:
+        by_particles = _likely_effort(self._pool, self._deadlines[source], precision)
+        if (
+            cost > np.clip(by_particles, _CHEAP_UPDATES, _MOST_UPDATES)
+            and done >= _UPDATES_TO_JUDGE
+        ):
             allowed = left - _KEPT_BACK * self._most_effort
             if self._rare.sharpen(source, self._deadlines[source], self._peak, precision, allowed):
                 return True

@@ -1,5 +1,6 @@
 """Finding a table's header, under whatever titles and comments stand above it."""
 
+import bisect
 import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -26,11 +27,14 @@ def is_filler(cells: Sequence[str]) -> bool:
     """Whether a row is empty, or a comment."""
     if cells and cells[0].lstrip().startswith(COMMENT_STARTS):
         return sum(map(is_datum, cells[1:])) < 2
-    return not any(cell.strip() for cell in cells)
+    return all(cell.strip() in ("", "-") for cell in cells)
 
 
 def filled_width(cells: Sequence[str]) -> int:
-    return max((n + 1 for n, cell in enumerate(cells) if cell.strip()), default=0)
+    width = len(cells)
+    while width and not cells[width - 1].strip():
+        width -= 1
+    return width
 
 
 def _with_unit(name: str, unit: str) -> str:
@@ -45,7 +49,7 @@ def _with_unit(name: str, unit: str) -> str:
 def _with_units_in_names(rows: Sequence[Sequence[str]]) -> Sequence[Sequence[str]]:
     """A row of units under the names takes those in, as `delay (ms)`, and stands for both."""
     for n, (names, cells) in enumerate(itertools.pairwise(rows[:MOST_LINES_ABOVE])):
-        if any(map(is_datum, names)):
+        if len(cells) < 2 or any(map(is_datum, names)):
             continue
         units = [cell.strip().lstrip("#").strip(" ()[]") for cell in cells]
         timed = [
@@ -55,7 +59,7 @@ def _with_units_in_names(rows: Sequence[Sequence[str]]) -> Sequence[Sequence[str
         ]
         ticks = [k for k, unit in enumerate(units) if tick_of(unit)]
         width = filled_width(names)
-        if not timed or not max(filled_width(cells), 2) <= width <= len(cells):
+        if not timed or len(cells) < 2 or width < max(filled_width(cells), 2):
             continue
         others = [unit for k, unit in enumerate(units) if k not in ticks]
         if any(map(is_datum, others)) or any(is_telling(each, []) for each in others):
@@ -70,15 +74,15 @@ def likeliest_header(rows: Sequence[Sequence[str]], wanted: Sequence[str]) -> He
     rows = _with_units_in_names(rows)
     body = [n for n, cells in enumerate(rows) if not is_filler(cells)]
     with_data = {n for n in body if any(map(is_datum, rows[n]))}
-    found = []
+    found, widths = [], list(map(filled_width, rows))
     for n, cells in enumerate(rows[:MOST_LINES_ABOVE]):
-        width = filled_width(cells)
+        width = widths[n]
         if width < 2 or (
             n in with_data and n != min(with_data) and sum(map(is_datum, cells)) * 3 > width
         ):
             continue
-        below = [k for k in body if k > n][:_ROWS_WEIGHED]
-        fitting = [k in with_data and filled_width(rows[k]) <= width <= len(rows[k]) for k in below]
+        below = body[bisect.bisect(body, n) :][:_ROWS_WEIGHED]
+        fitting = [k in with_data and widths[k] <= width <= len(rows[k]) for k in below]
         leads_data = bool(below) and below[0] in with_data
         shape = (sum(fitting) / max(len(fitting), 1), leads_data)
         names = [cell.strip() for cell in cells[:width]]
