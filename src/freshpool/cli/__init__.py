@@ -33,7 +33,20 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _module in (advise, solve, simulate, size, rate, allocate, sweep, measure, fit, replay, paper, compile):
+for _module in (
+    advise,
+    solve,
+    simulate,
+    size,
+    rate,
+    allocate,
+    sweep,
+    measure,
+    fit,
+    replay,
+    paper,
+    compile,
+):
     _name = _module.__name__.rpartition(".")[2]
     app.command(_name, epilog=f"\b\nExample:\n  {_module.EXAMPLE}")(
         with_flag_groups(getattr(_module, _name))

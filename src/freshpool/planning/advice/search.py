@@ -76,12 +76,13 @@ class Search:
         return [next(trial for trial in trials if self._is_near(trial, best, near))]
 
     def _fair(self, trials: Iterable[Trial]) -> list[Trial]:
-        rough, now = self._appraiser.rough, self._now.pool
+        rough, pool = self._appraiser.rough, self._now.pool
+        # That a short run saw no violation does not show that there is a target to lose.
+        now = rough(pool)._replace(violations=self._appraiser.full(pool).violations)
         return [
             trial
             for trial in trials
-            if self._allowed(trial.pool)
-            and not self._goal.sacrifices(rough(trial.pool), rough(now))
+            if self._allowed(trial.pool) and not self._goal.sacrifices(rough(trial.pool), now)
         ]
 
     def _steps(self, start: Trial) -> Iterator[Trial]:
