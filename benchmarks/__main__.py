@@ -8,7 +8,7 @@ from freshpool.support.compiling import AT_ONCE
 
 NAMES = (
     "curves", "scaling", "families", "simulation", "far_tails", "coverage", "allocation",
-    "planning", "logs", "fitting", "log_intervals", "bags", "live", "startup",
+    "planning", "advice", "logs", "fitting", "log_intervals", "bags", "live", "startup",
 )  # fmt: skip
 
 if __name__ == "__main__":
