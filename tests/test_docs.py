@@ -43,7 +43,7 @@ def test_examples(page, command, monkeypatch, capsys):
         if kind == "console":
             body = "".join(map(transcript, COMMAND.finditer(body)))
         elif kind == "sh":
-            for line in re.findall(r"^freshpool (.*)", body, re.MULTILINE):
+            for line in re.findall(r"^freshpool (.*)", body.replace("\\\n", " "), re.MULTILINE):
                 assert command(line).status == 0
         elif kind == "pycon":
             body = "".join(map(session, doctest.DocTestParser().get_examples(body)))
