@@ -27,6 +27,6 @@ plugins:
 nav:
   - index.md
   - tutorial.md
-  - Guides: [advise.md, logs.md, queues.md, pipelines.md, plan.md, run.md, policies.md, simulate.md, share.md]
-  - Reference: [model.md, log-files.md, log-formats.md, log-system.md, scenario.md, commands.md, api.md, limits.md]
+  - Guides: [advise.md, explore.md, logs.md, queues.md, pipelines.md, policies.md, plan.md, simulate.md, run.md, share.md]
+  - Reference: [model.md, limits.md, commands.md, scenario.md, api.md, log-files.md, log-formats.md, log-system.md]
   - Background: [theory.md, paper.md, performance.md, architecture.md]
