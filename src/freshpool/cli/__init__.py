@@ -10,7 +10,7 @@ import typer
 from ..support.errors import FreshpoolError, Infeasible, InvalidInput, NotSolvable, PointsLost
 from ..support.table import printable
 from . import invocation
-from .commands import allocate, fit, measure, paper, rate, replay, simulate, size, solve, sweep
+from .commands import allocate, explore, fit, measure, paper, rate, replay, simulate, size, solve, sweep
 from .compile_notice import announcing_compilation
 from .flags.groups import with_flag_groups
 from .status import Status
@@ -20,7 +20,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _module in (solve, simulate, size, rate, allocate, sweep, measure, fit, replay, paper):
+for _module in (solve, simulate, size, rate, allocate, sweep, measure, fit, replay, explore, paper):
     _name = _module.__name__.rpartition(".")[2]
     app.command(_name, epilog=f"\b\nExample:\n  {_module.EXAMPLE}")(
         with_flag_groups(getattr(_module, _name))

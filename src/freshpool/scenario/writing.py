@@ -1,16 +1,23 @@
 """Saving a pool as a scenario file."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
-from ..model.laws import Empirical, Erlang, Law, PhaseType
+from ..model.laws import Empirical, Erlang, Law, PhaseType, SciPyLaw
 from ..model.pool import Pool, require_pool
 from ..support.errors import InvalidInput
 from ..support.files import PathLike, replacing
 from .reading import MOST_BYTES, QUEUE_KEYS, TOO_BIG, beyond_version_1
 
 
-def _law_table(law: Law, seconds: bool) -> dict[str, Any]:
+def _scipy_name(law: Law) -> str | None:
+    family = getattr(law.distribution, "dist", None) if isinstance(law, SciPyLaw) else None
+    return getattr(family, "name", None)
+
+
+def law_table(law: Law, seconds: bool) -> dict[str, Any]:
+    """What `read_law` turns back into `law`."""
     unit = {"unit": "s"} if seconds else {}
 
     def time(value: float) -> Any:
@@ -21,6 +28,13 @@ def _law_table(law: Law, seconds: bool) -> dict[str, Any]:
         return shape | {"mean": time(law.mean())}
     if isinstance(law, PhaseType):
         return {"law": "phase-type", **unit, "alpha": law.alpha.tolist(), "T": law.T.tolist()}
+    if _scipy_name(law) == "uniform":
+        return {"law": "uniform", "low": time(law.shortest), "high": time(law.longest)}
+    name = {"lognorm": "lognormal", "gamma": "gamma"}.get(_scipy_name(law) or "")
+    if name and law.shortest == 0:
+        # SciPy works these out from other parameters, so their last digits are rounding.
+        mean, cv = (float(f"{x:.13g}") for x in (law.mean(), law.std() / law.mean()))
+        return {"law": name, "mean": time(mean), "cv": cv}
     if not isinstance(law, Empirical):
         raise InvalidInput(f"a scenario cannot hold the SciPy law {law!r}: use freshpool.empirical")
     if len(law.values) == 1:
@@ -48,18 +62,28 @@ def _document(pool: Pool, seconds: bool) -> dict[str, Any]:
     if seconds and "max_wait" in document:
         document["max_wait"] = f"{pool.max_wait!r}s"
     if len(pool.distinct_laws) == 1:
-        document["service"] = _law_table(pool.service_law, seconds)
+        document["service"] = law_table(pool.service_law, seconds)
     else:
         for table, law in zip(sources.values(), pool.service_laws, strict=True):
-            table["service"] = _law_table(law, seconds)
+            table["service"] = law_table(law, seconds)
     is_renewal = pool.arrival_kind == "renewal"
-    document["arrivals"] = _law_table(gaps, False) if gaps and is_renewal else pool.arrival_kind
+    document["arrivals"] = law_table(gaps, False) if gaps and is_renewal else pool.arrival_kind
     if pool.offsets != "random":
         document["offsets"] = pool.offsets if isinstance(pool.offsets, str) else pool.fixed_offsets
     # With no limit on servers a policy means nothing, so commands that set one compare them all.
     if pool.servers == math.inf:
         del document["policy"]
     return {"version": 2 if beyond_version_1(document) else 1} | document
+
+
+def scenario_text(pool: Pool, seconds: bool, by_source: Mapping[str, Mapping[str, Any]]) -> str:
+    """The file for `pool`. `by_source` has further keys for its sources, such as deadlines."""
+    import tomli_w
+
+    document = _document(pool, seconds)
+    for name, keys in by_source.items():
+        document["sources"][name].update(keys)
+    return tomli_w.dumps(document)
 
 
 def write_scenario(pool: Pool, path: PathLike, *, seconds: bool = True) -> None:
@@ -72,10 +96,7 @@ def write_scenario(pool: Pool, path: PathLike, *, seconds: bool = True) -> None:
         path: Where to.
         seconds: Whether the pool's times are seconds, and so get units.
     """
-    import tomli_w
-
-    document = _document(require_pool(pool), seconds)
-    data = tomli_w.dumps(document).encode()
+    data = scenario_text(require_pool(pool), seconds, {}).encode()
     if len(data) > MOST_BYTES:
         raise InvalidInput(f"cannot write {str(path)!r}: {TOO_BIG}; give its laws fewer samples")
     with replacing(path) as scratch:

@@ -1,0 +1,1 @@
+"""The page of `freshpool explore`, and the server behind it."""

@@ -1,0 +1,98 @@
+"""What the page may ask about a setting, and the answers as plain data."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+
+from ..scenario.presets import PRESETS
+from ..support import checks
+from ..support.errors import Overloaded
+from . import reproduction, sentences
+from .curves import curve
+from .figures import Data, Effort, evaluate, everything
+from .setting import Setting, read_setting
+from .start import Start, rule_text
+from .timeline import timeline
+from .work import Allowance
+
+# The page asks for each round in turn, until the answer is exact or the rounds run out.
+ANSWER_ROUNDS = (Effort(0.3, 20_000), Effort(2, 200_000), Effort(8, 2_000_000, is_final=True))
+CURVE_ROUNDS = (Effort(0.1, 10_000), Effort(0.7, 200_000))
+
+Query = Mapping[str, str]
+
+
+def opening(start: Start) -> Data:
+    """All that the page needs to lay out its controls."""
+    presets = {
+        name: {
+            "system": preset.system,
+            "values": {key: rule_text(key, x, start.units) for key, x in preset.rules.items()},
+        }
+        for name, preset in PRESETS.items()
+    }
+    return {
+        "values": start.values,
+        "stand_ins": start.stand_ins,
+        "origin": start.origin,
+        "sources": start.pool.sources,
+        "is_periodic": start.pool.arrival_kind == "periodic",
+        "presets": presets,
+        "notes": list(start.notes),
+        "warnings": list(start.warnings),
+    }
+
+
+def _index(query: Query, name: str, count: int) -> int:
+    return int(checks.one_of(name, query.get(name, "0"), map(str, range(count))))
+
+
+def _answer(start: Start, setting: Setting, query: Query, allowance: Allowance) -> Data:
+    effort = ANSWER_ROUNDS[_index(query, "round", len(ANSWER_ROUNDS))]
+    common = {"notes": sentences.notes(start, setting), "needs_file": setting.leans_on_start}
+    try:
+        found = evaluate(setting.pool, setting.targets, effort, allowance, everything)
+    except Overloaded:
+        source, target = next(iter(setting.targets.items()))
+        overloaded = {"verdict": "overloaded", "is_final": True, "source": source}
+        return common | overloaded | target._asdict() | sentences.overload_sentences(setting)
+    is_final = effort.is_final or found["updates"] is None
+    settled = found if is_final else found | {"updates": ANSWER_ROUNDS[-1].updates}
+    return {
+        **common,
+        **found,
+        "is_final": is_final,
+        "verdict": sentences.verdict(setting, found),
+        "sentence": sentences.answer_sentence(setting, found),
+        "hint": sentences.hint(setting, found),
+        "figures": sentences.worded_figures(setting, found),
+        "command": reproduction.command(setting, settled),
+        "python": reproduction.python(setting, settled),
+    }
+
+
+def _curve(axis: str, _: Start, setting: Setting, query: Query, allowance: Allowance) -> Data:
+    effort = CURVE_ROUNDS[_index(query, "round", len(CURVE_ROUNDS))]
+    found = curve(setting, axis, effort, allowance)
+    return found | {"is_final": found["is_exact"] or effort == CURVE_ROUNDS[-1]}
+
+
+def _timeline(_: Start, setting: Setting, query: Query, __: Allowance) -> Data:
+    return timeline(setting.pool, _index(query, "of", len(setting.pool.sources)))
+
+
+def _scenario(_: Start, setting: Setting, *__: object) -> Data:
+    return {"name": reproduction.FILE_NAME, "text": reproduction.scenario_file(setting)}
+
+
+QUESTIONS: dict[str, Callable[..., Data]] = {
+    "answer": _answer,
+    "rate": partial(_curve, "rate"),
+    "servers": partial(_curve, "servers"),
+    "timeline": _timeline,
+    "scenario": _scenario,
+}
+
+
+def ask(start: Start, question: str, query: Query, allowance: Allowance) -> Data:
+    """`query` has the values of the controls, and the question's own `round` or `of`."""
+    return QUESTIONS[question](start, read_setting(start, query), query, allowance)

@@ -1,0 +1,138 @@
+"""The answer in an engineer's words. Lag is the age of the newest result."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+from ..display.answers.ages import source_label
+from ..model.pool import Pool
+from ..model.units import counted, number
+from .figures import Banded, Data
+from .setting import Setting
+from .start import GIVEN, Start
+
+_LEAST_PERCENT = 1e-5
+
+
+def share(value: float, digits: int = 3) -> str:
+    if 0 < value < _LEAST_PERCENT:
+        return number(value, 2)
+    text = number(100 * value, digits)
+    return "nearly 100 %" if text == "100" and value < 1 - 1e-12 else f"{text} %"
+
+
+def _worded(figure: Banded, write: Callable[[float], str], is_exact: bool) -> Data:
+    low, high = (write(end).removeprefix("nearly ") for end in figure[1:])
+    if is_exact:
+        band = "exact"
+    elif figure.high == math.inf:
+        band = f"{low} or more"
+    else:
+        band = f"{low} to {high}"
+    return {"text": write(figure.value), "band": band}
+
+
+def worded_figures(setting: Setting, found: Data) -> Data:
+    time, fps = partial(setting.units.time, digits=3), " fps" * setting.units.seconds
+    writers: dict[str, Callable[[float], str]] = {
+        "mean": time,
+        "latency": time,
+        "late": share,
+        "dropped": share,
+        "fresh": lambda rate: f"{number(rate, 3)}{fps}",
+    }
+    return {
+        name: figure._asdict() | _worded(figure, writers[name], found["updates"] is None)
+        for name, figure in found["figures"].items()
+    }
+
+
+def _reach(pool: Pool, source: int) -> float:
+    """The least share of the time that the log behind this source could show."""
+    own = (getattr(pool, "stretches", None) or {}).get(pool.sources[source])
+    return own.reach if own else 0.0
+
+
+def verdict(setting: Setting, found: Data) -> str:
+    late, epsilon = found["figures"]["late"], found["epsilon"]
+    if late.low > epsilon:
+        return "misses"
+    is_shown = late.high <= epsilon and _reach(setting.pool, found["source"]) <= epsilon
+    return "meets" if is_shown else "unsure"
+
+
+def answer_sentence(setting: Setting, found: Data) -> str:
+    pool, time = setting.pool, partial(setting.units.time, digits=3)
+    mean, late, is_exact = found["figures"]["mean"], found["figures"]["late"], not found["updates"]
+    whose = ""
+    if len(setting.targets) > 1 or "source" in setting.values:
+        worst = ", the worst off," * (len(setting.targets) > 1)
+        whose = f" of {source_label(pool.sources[found['source']])}{worst}"
+    about, amount = "" if is_exact else "about ", share(late.value, 3 if is_exact else 2)
+    if not is_exact and late.value == 0:
+        amount = f"at most {share(late.high, 2)}"
+    elif not amount.startswith(("nearly", "100")):
+        amount = about + amount
+    return (
+        f"The lag{whose} averages {about}{time(mean.value)}, and is over "
+        f"{setting.units.time(found['deadline'])} for {amount} of the time. "
+        f"You allow {share(found['epsilon'])}."
+    )
+
+
+def _offered(pool: Pool) -> str:
+    load = f"{number(100 * pool.load / pool.capacity, 3)} %"
+    workers = "the hardware" if pool.parallelism < pool.servers else counted(pool.servers, "worker")
+    return f"{load} of what {workers} can do"
+
+
+def overload_sentences(setting: Setting) -> Data:
+    pool = setting.pool
+    most = setting.units.rate(max(pool.rates) * pool.capacity / pool.load, 3).replace("Hz", "fps")
+    remedies = ["Limit the queue's depth" if pool.has_queue else "Limit the workers"]
+    remedies.append(f"send under {most}")
+    if pool.parallelism > pool.load:
+        remedies.append(f"use {counted(math.floor(pool.load * (1 + 1e-12)) + 1, 'worker')} or more")
+    grows = "may grow" if pool.discard_obsolete and pool.servers > 1 else "grows"
+    return {
+        "sentence": f"The lag {grows} without end: the work is {_offered(pool)}, and none of it "
+        "is turned away.",
+        "hint": f"{', '.join(remedies[:-1])}, or {remedies[-1]}.",
+    }
+
+
+def hint(setting: Setting, found: Data) -> str:
+    """Where the lag comes from, if one cause stands out."""
+    pool, figures, source = setting.pool, found["figures"], found["source"]
+    time = partial(setting.units.time, digits=3)
+    service, gap = pool.service_laws[source].mean(), 1 / pool.rates[source]
+    if found["epsilon"] < (reach := _reach(pool, source)):
+        return f"The log is too short to show anything rarer than {share(reach, 2)} of the time."
+    load = f"The work is {_offered(pool)}." if pool.capacity < math.inf else ""
+    if verdict(setting, found) != "misses":
+        return load
+    slowest = service * max(pool.servers / pool.capacity, 1) if pool.has_queue else math.inf
+    if "latency" in figures and figures["latency"].value - slowest > figures["mean"].value / 2:
+        return f"{load} Most of the lag is spent waiting: try a smaller depth, or more workers."
+    if service > found["deadline"]:
+        return f"A frame takes {time(service)} on average, which alone is over the deadline."
+    if gap + service > found["deadline"]:
+        return f"A frame comes only every {time(gap)}, and takes {time(service)}: try more of them."
+    return load
+
+
+def notes(start: Start, setting: Setting) -> list[str]:
+    """The setting in its system's own terms, and what it assumes."""
+    found, pool, preset = [], setting.pool, setting.preset
+    if preset and setting.units.seconds:
+        found.append(preset.sentence(pool))
+    if pool.servers > 1 and pool.parallelism == math.inf:
+        found.append("Workers are taken not to slow each other. If they share cores, say how many.")
+    if getattr(start.pool, "stretches", None) and not getattr(pool, "stretches", None):
+        found.append(
+            "The log's slow spells are left out, as the timing or the work is no longer as "
+            "measured. The tail may be far too hopeful."
+        )
+    elif start.origin == "measured" and setting.values["shape"] != GIVEN:
+        found.append("The time for a frame no longer has the shape that was measured.")
+    return found
