@@ -27,6 +27,6 @@ plugins:
 nav:
   - index.md
   - tutorial.md
-  - Guides: [logs.md, queues.md, pipelines.md, plan.md, run.md, policies.md, simulate.md, share.md]
+  - Guides: [explore.md, logs.md, queues.md, pipelines.md, plan.md, run.md, policies.md, simulate.md, share.md]
   - Reference: [model.md, log-files.md, log-formats.md, scenario.md, commands.md, api.md, limits.md]
   - Background: [theory.md, paper.md, performance.md, architecture.md]

@@ -5,7 +5,7 @@ import sys
 
 NAMES = (
     "curves", "scaling", "families", "simulation", "far_tails", "coverage", "allocation",
-    "planning", "logs", "bags", "live", "startup",
+    "planning", "logs", "bags", "live", "slider", "startup",
 )  # fmt: skip
 
 if __name__ == "__main__":

@@ -1,12 +1,9 @@
 """Reports in a real browser: `make browser`."""
 
-import os
 import shlex
-import shutil
 from pathlib import Path
 
 import pytest
-from playwright.sync_api import sync_playwright
 
 import freshpool as fp
 
@@ -21,17 +18,6 @@ LINES = {
     "fit": "fit run.csv --deadline 2s",
     "replay": "replay run.csv --servers 1..3 --deadline 2s",
 }
-QUIET = ["gpu", "quic", "background-networking", "component-update", "sync"]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    names = [os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chrome"]
-    path = next(filter(None, map(shutil.which, names)), None)
-    assert path, "install Chromium, or set CHROMIUM to its path"
-    with sync_playwright() as playwright:
-        flags = ["--no-first-run", *(f"--disable-{name}" for name in QUIET)]
-        yield playwright.chromium.launch(executable_path=path, args=flags)
 
 
 def opened(browser, **device):

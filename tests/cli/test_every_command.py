@@ -54,7 +54,8 @@ def test_names_stay_text_and_json_has_the_common_keys(line, command):
 
 
 @pytest.mark.parametrize("name", COMMANDS)
-def test_the_example_in_each_help_runs(name, command):
+def test_the_example_in_each_help_runs(name, command, monkeypatch):
+    monkeypatch.setattr("freshpool.web.serving.serve", lambda *_: None)  # It would never return.
     Path("run.csv").write_text("sent,done\n0,0.01\n0.03,0.05\n0.06,0.07\n")
     example = command(f"{name} --help").out.partition("Example:")[2].strip()
     assert example.startswith(f"freshpool {name}")

@@ -1,6 +1,7 @@
 """The figures of one pool: exact if that is quick enough, and else estimated with their bands."""
 
 import math
+import time
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -102,14 +103,17 @@ def ages(result: PoolResult, source: int, target: Target) -> Data:
     }
 
 
-def everything(result: PoolResult, source: int, target: Target) -> Data:
-    """The figures of the answer, and the tail as rows of an age and a banded share."""
+def everything(result: PoolResult, source: int, target: Target, by: float = math.inf) -> Data:
+    """The figures of the answer, and the tail as rows of an age and a banded share.
+
+    Exact deliveries cost as much again as the age, so they are left out once the clock is at `by`.
+    """
     age, (deadline, epsilon) = result.aoi(source), target
     floor = min(epsilon / 100, 1e-3)
     x = np.linspace(0, 1.02 * float(age.isf(floor)), _TAIL_POINTS)
     tail, mean, late = age.sf(x), age.mean(), float(age.sf(deadline))
-    if isinstance(age, SimulatedDistribution):
-        assert isinstance(result, Simulation)
+    if isinstance(result, Simulation):
+        assert isinstance(age, SimulatedDistribution)
         band = age.sf_interval(x)
         figures = {
             "mean": Banded(mean, *age.mean_interval()),
@@ -117,8 +121,9 @@ def everything(result: PoolResult, source: int, target: Target) -> Data:
             **_estimated_deliveries(result, source),
         }
     else:
-        band = tail, tail
-        exact = {"mean": mean, "late": late} | _exact_deliveries(result, source)
+        band, exact = (tail, tail), {"mean": mean, "late": late}
+        if time.monotonic() < by:
+            exact |= _exact_deliveries(result, source)
         figures = {name: Banded.exactly(value) for name, value in exact.items()}
     rows = np.column_stack([x, tail, *band]).tolist()
     return {"source": source, **target._asdict(), "figures": figures, "tail": rows, "floor": floor}

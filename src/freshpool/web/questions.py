@@ -1,5 +1,7 @@
 """What the page may ask about a setting, and the answers as plain data."""
 
+import math
+import time
 from collections.abc import Callable, Mapping
 from functools import partial
 
@@ -16,7 +18,8 @@ from .work import Allowance
 
 # The page asks for each round in turn, until the answer is exact or the rounds run out.
 ANSWER_ROUNDS = (Effort(0.3, 20_000), Effort(2, 200_000), Effort(8, 2_000_000, is_final=True))
-CURVE_ROUNDS = (Effort(0.1, 10_000), Effort(0.7, 200_000))
+CURVE_ROUNDS = (Effort(0.1, 20_000), Effort(0.7, 200_000))
+_PROMPT_SECONDS = 0.04
 
 Query = Mapping[str, str]
 
@@ -49,14 +52,15 @@ def _index(query: Query, name: str, count: int) -> int:
 def _answer(start: Start, setting: Setting, query: Query, allowance: Allowance) -> Data:
     effort = ANSWER_ROUNDS[_index(query, "round", len(ANSWER_ROUNDS))]
     common = {"notes": sentences.notes(start, setting), "needs_file": setting.leans_on_start}
+    by = time.monotonic() + _PROMPT_SECONDS if effort == ANSWER_ROUNDS[0] else math.inf
     try:
-        found = evaluate(setting.pool, setting.targets, effort, allowance, everything)
+        found = evaluate(setting.pool, setting.targets, effort, allowance, partial(everything, by=by))
     except Overloaded:
         source, target = next(iter(setting.targets.items()))
         overloaded = {"verdict": "overloaded", "is_final": True, "source": source}
         return common | overloaded | target._asdict() | sentences.overload_sentences(setting)
-    is_final = effort.is_final or found["updates"] is None
-    settled = found if is_final else found | {"updates": ANSWER_ROUNDS[-1].updates}
+    is_final = effort.is_final if found["updates"] else "fresh" in found["figures"]
+    settled = found | {"updates": found["updates"] and ANSWER_ROUNDS[-1].updates}
     return {
         **common,
         **found,

@@ -11,38 +11,43 @@ from .figures import Banded, Data
 from .setting import Setting
 from .start import GIVEN, Start
 
-_LEAST_PERCENT = 1e-5
+_LEAST_PERCENT, _MOST_DIGITS = 1e-5, 6
 
 
 def share(value: float, digits: int = 3) -> str:
     if 0 < value < _LEAST_PERCENT:
-        return number(value, 2)
+        return number(value, max(digits - 1, 2))
     text = number(100 * value, digits)
     return "nearly 100 %" if text == "100" and value < 1 - 1e-12 else f"{text} %"
 
 
-def _worded(figure: Banded, write: Callable[[float], str], is_exact: bool) -> Data:
-    low, high = (write(end).removeprefix("nearly ") for end in figure[1:])
-    if is_exact:
-        band = "exact"
-    elif figure.high == math.inf:
-        band = f"{low} or more"
-    else:
-        band = f"{low} to {high}"
-    return {"text": write(figure.value), "band": band}
+def _band(figure: Banded, write: Callable[[float, int], str]) -> str:
+    """With as many digits as it takes to tell its ends apart."""
+    if figure.high == math.inf:
+        return f"{write(figure.low, 3)} or more"
+    for digits in range(3, _MOST_DIGITS + 1):
+        low, high = write(figure.low, digits), write(figure.high, digits)
+        if low != high and not any(end.startswith("nearly") for end in (low, high)):
+            break
+    low, high = low.removeprefix("nearly "), high.removeprefix("nearly ")
+    return f"{low.removesuffix(' ' + high.partition(' ')[2])} to {high}"
 
 
 def worded_figures(setting: Setting, found: Data) -> Data:
-    time, fps = partial(setting.units.time, digits=3), " fps" * setting.units.seconds
-    writers: dict[str, Callable[[float], str]] = {
+    time, fps = setting.units.time, " fps" * setting.units.seconds
+    writers: dict[str, Callable[[float, int], str]] = {
         "mean": time,
         "latency": time,
         "late": share,
         "dropped": share,
-        "fresh": lambda rate: f"{number(rate, 3)}{fps}",
+        "fresh": lambda rate, digits: f"{number(rate, digits)}{fps}",
     }
     return {
-        name: figure._asdict() | _worded(figure, writers[name], found["updates"] is None)
+        name: {
+            **figure._asdict(),
+            "text": writers[name](figure.value, 3),
+            "band": _band(figure, writers[name]) if found["updates"] else "exact",
+        }
         for name, figure in found["figures"].items()
     }
 

@@ -19,12 +19,15 @@ const FIGURES = {
 };
 const COMPILING = "Compiling for this machine. That can take half a minute, and only happens once.";
 
+const AWAITED = { text: "…", band: "on its way" };
+
+const isAwaited = (answer, name) => answer.figures && !answer.is_final && !answer.failure && name !== "latency";
 const verdictOf = (answer) => answer.verdict ?? (answer.messages ? "bad" : "failed");
 const sentenceOf = (answer) =>
   answer.sentence ?? answer.failure ?? "A value cannot be used: see the message beside it.";
 
 function tile(name, figure, pinned) {
-  const was = pinned && `pinned: ${pinned.text}${pinned.band === "exact" ? "" : ` (${pinned.band})`}`;
+  const was = pinned && `pinned: ${pinned.band === "exact" ? pinned.text : pinned.band}`;
   return html(
     "div",
     { "data-figure": name },
@@ -45,19 +48,25 @@ function glance(answer) {
 
 export function showAnswer(start, answer, pinned) {
   const verdict = verdictOf(answer);
-  const names = Object.keys(FIGURES).filter((name) => answer.figures?.[name]);
+  const names = Object.keys(FIGURES).filter((name) => answer.figures?.[name] || isAwaited(answer, name));
   document.body.dataset.verdict = verdict;
   say(byId("verdict"), VERDICTS[verdict]);
   say(byId("sentence"), sentenceOf(answer));
   say(byId("hint"), answer.hint ?? "");
   say(byId("glance"), glance(answer));
-  byId("figures").replaceChildren(...names.map((name) => tile(name, answer.figures[name], pinned?.figures?.[name])));
+  byId("figures").replaceChildren(...names.map((name) => tile(name, answer.figures[name] ?? AWAITED, pinned?.figures?.[name])));
   list(byId("notes"), answer.notes ?? []);
   // Until the last round, a run is expected to be too short.
   const isSettled = answer.is_final || answer.failure || answer.messages;
   list(byId("warnings"), [...start.warnings, ...((isSettled && answer.warnings) || [])]);
   if (isSettled) say(byId("spoken"), `${VERDICTS[verdict].replace(/^\W+/, "")}. ${sentenceOf(answer)}`);
   showReproduction(answer);
+}
+
+/** Each word is an element, so that no line breaks at the hyphens of a flag. */
+function showCommand(command) {
+  if (byId("command").textContent === command) return;
+  byId("command").replaceChildren(...command.split(/( )/).map((word) => (word === " " ? word : html("span", {}, word))));
 }
 
 function showReproduction(answer) {
@@ -67,7 +76,7 @@ function showReproduction(answer) {
     answer.command && !answer.is_final && "They give the figures that the page is sharpening towards.",
   ];
   say(byId("reproduce-note"), notes.filter(Boolean).join(" "));
-  say(byId("command"), answer.command ?? "");
+  showCommand(answer.command ?? "");
   say(byId("python"), answer.python ?? "");
   byId("listings").hidden = !answer.command;
   byId("download").disabled = byId("pin").disabled = !answer.verdict;

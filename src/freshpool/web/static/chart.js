@@ -4,6 +4,7 @@ import { html, say, svg } from "./dom.js";
 
 const MARGIN = { left: 54, right: 16, top: 10, bottom: 22 };
 const HEIGHT = 200;
+const LEAST_WIDTH = 200;
 
 export function linear(least, most, count = 4, leastStep = 0) {
   const rough = (most - least) / count;
@@ -91,13 +92,14 @@ export class Chart {
 
   blank(caption) {
     this.plot.replaceChildren();
+    this.plot.classList.add("blank");
     this.legend.replaceChildren();
     this.offer(caption);
   }
 
   /** Axes for two scales, each with a `write` for its ticks. `above` is room left free on top. */
   begin(across, up, { height = HEIGHT, above = 0 } = {}) {
-    const width = this.plot.clientWidth;
+    const width = Math.max(this.plot.clientWidth, LEAST_WIDTH);
     const [left, right, top, bottom] = [MARGIN.left, width - MARGIN.right, MARGIN.top + above, height - MARGIN.bottom];
     const x = (value) => left + across.at(value) * (right - left);
     const y = (value) => bottom - Math.min(up.at(value), 2) * (bottom - top);
@@ -119,6 +121,7 @@ export class Chart {
       inside,
     );
     this.plot.replaceChildren(drawing);
+    this.plot.classList.remove("blank");
     Object.assign(this, { x, y, left, right, top, bottom, drawing, inside, cursor });
   }
 

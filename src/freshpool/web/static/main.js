@@ -15,8 +15,8 @@ import { drawTimeline } from "./timeline.js";
 const PATIENCE_MS = 300;
 const POLL_MS = 500;
 const ORIGINS = {
-  example: "Here is a camera and a slow detector: try a smaller depth.",
-  measured: "This setting was fitted to your log.",
+  example: "The example is a camera whose detector cannot keep up.",
+  measured: "It starts from the pool that fits your log.",
   given: "",
 };
 
@@ -129,6 +129,12 @@ async function copy(button) {
   }
 }
 
+function holdHeight(event) {
+  const answer = byId("answer");
+  answer.style.setProperty("--held", `${answer.offsetHeight}px`);
+  answer.classList.toggle("held", event.type === "pointerdown" && event.target.type === "range");
+}
+
 function repin(enquiry) {
   pin(enquiry);
   writeAddress(values, pinned?.values);
@@ -145,6 +151,7 @@ const actions = {
 };
 for (const [id, action] of Object.entries(actions)) byId(id).addEventListener("click", action);
 for (const button of document.querySelectorAll("[data-copies]")) button.addEventListener("click", () => copy(button));
+for (const type of ["pointerdown", "pointerup", "pointercancel"]) addEventListener(type, holdHeight);
 addEventListener("hashchange", openAddress);
 addEventListener("resize", render);
 

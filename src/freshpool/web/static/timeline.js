@@ -3,8 +3,8 @@
 import { linear, path } from "./chart.js";
 import { svg } from "./dom.js";
 
-const ROWS_HEIGHT = 150;
-const LAG_HEIGHT = 135;
+const ROWS_HEIGHT = 170;
+const LAG_HEIGHT = 125;
 const ENDINGS = { useful: "delivered", obsolete: "overtaken", blocked: "dropped", preempted: "dropped" };
 
 /** The lag grows with the clock, and falls at each fresh result to that result's own age. */
@@ -36,11 +36,11 @@ export function drawTimeline(chart, { span, every, updates, deliveries }, { dead
   const teeth = sawtooth(deliveries, span);
   const most = 1.1 * Math.max(deadline, ...teeth.map(([, lag]) => lag));
   chart.begin(
-    { ...linear(0, span, Math.max(chart.plot.clientWidth / 130, 3)), write: units.time },
+    { ...linear(0, span, Math.max(chart.plot.clientWidth / 130, 4)), write: units.time },
     { ...linear(0, most, 3), write: units.time },
     { height: ROWS_HEIGHT + LAG_HEIGHT, above: ROWS_HEIGHT },
   );
-  chart.drawing.append(svg("text", { x: chart.left - 6, y: 18, "text-anchor": "end" }, "frames"));
+  chart.drawing.append(svg("text", { x: chart.left - 6, y: 16, "text-anchor": "end" }, "frames"));
   updates.forEach((update, n) => drawUpdate(chart, update, 10 + (n * (ROWS_HEIGHT - 14)) / updates.length, span));
   if (teeth.length) chart.add("path", { class: "line rare", d: path(teeth.map(([x, lag]) => [chart.x(x), chart.y(lag)])) });
   chart.deadline(deadline);

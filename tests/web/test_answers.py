@@ -1,0 +1,196 @@
+"""What the page is told: right, banded, and reproducible."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import freshpool as fp
+from freshpool.web import figures, sentences
+from freshpool.web.setting import BadValues, Target, read_setting
+from freshpool.web.timeline import timeline
+from freshpool.web.work import Allowance
+
+QUEUE = "--servers 1 --rate 0.5 --queue inf --deadline 5"
+REPRODUCED = {
+    "example": ("", {}),
+    "paper": ("--servers 8 --rate 16 --policy PS --deadline 1", {}),
+    "unlimited": ("--rate 2 --rate 2 --deadline 1", {"policy": "PR", "preempt": "any"}),
+    "exact queue": (QUEUE, {}),
+    "rules": (
+        "",
+        {"sources": "3", "offsets": "aligned", "shape": "gamma", "max_wait": "90ms"}
+        | {"servers": "3", "parallelism": "2.5", "order": "lifo", "discard_obsolete": "true"},
+    ),
+    "constant": ("", {"spread": "0", "queue": "1", "deadline": "90ms"}),
+    "named": (
+        "--rate '-a b=9Hz' --rate b=5Hz --service uniform:low=10ms,high=90ms --servers 1 "
+        "--service b=lognormal:mean=70ms,cv=0.4 --deadline '-a b=200ms' --deadline b=900ms",
+        {"service": "60ms"},
+    ),
+    "log": ("run.csv --deadline 120ms", {"servers": "1", "queue": "2"}),
+}
+
+
+@pytest.mark.parametrize("name", REPRODUCED)
+def test_the_command_and_the_python_give_the_figures(name, start_of, ask, command, log):
+    flags, values = REPRODUCED[name]
+    start = start_of(flags)
+    answer = ask(start, **values)
+    shown = {key: each["value"] for key, each in answer["figures"].items()}
+    Path("pool.toml").write_text(ask(start, "scenario", **values)["text"])
+
+    [result] = command(f"{answer['command'].removeprefix('freshpool')} --json").json["results"]
+    printed = {
+        "mean": result["aoi"]["mean"],
+        "late": result["aoi"]["violations"][0]["probability"],
+        "fresh": result["delivery_rate"],
+        "dropped": result["dropped_share"],
+        "latency": result["mean_latency"],
+    }
+    assert shown == pytest.approx({key: printed[key] for key in shown}, rel=1e-9, abs=0)
+
+    lines = []
+    exec(answer["python"], {"print": lambda *line: lines.append(line)})
+    assert lines[0] == pytest.approx((shown["mean"], shown["late"]), rel=1e-9, abs=0)
+    if answer["updates"]:
+        mean = answer["figures"]["mean"]
+        assert lines[1][0] == pytest.approx((mean["low"], mean["high"]), rel=1e-9)
+    saved = fp.read_scenario("pool.toml")
+    assert saved.deadline[result["source"]] == answer["deadline"]
+    assert saved.pool.load == pytest.approx(read_setting(start, values).pool.load, rel=1e-12)
+
+
+def test_exact_figures_and_curves_follow_the_formula_for_one_queue(start_of, ask):
+    def mean_age(load):  # Kaul, Yates and Gruteser
+        return 1 + 1 / load + load**2 / (1 - load)
+
+    start = start_of(QUEUE)
+    answer = ask(start)
+    assert answer["sentence"].startswith("The lag averages 3.5, and is over 5 for ")
+    assert {each["band"] for each in answer["figures"].values()} == {"exact"}
+    *steady, full = ask(start, "rate")["points"]
+    assert (full["x"], "mean" in full) == (1, False)
+    assert [each["mean"].value for each in steady] == pytest.approx(
+        [mean_age(each["x"]) for each in steady], rel=1e-8
+    )
+
+
+def test_a_slow_exact_method_gives_way_to_bands_that_hold_its_figures():
+    pool, targets = fp.Pool(servers=2, arrival_rate=3, queue=2), {0: Target(3, 0.05)}
+
+    def found(seconds, describe):
+        effort = figures.Effort(seconds, 100_000)
+        return figures.evaluate(pool, targets, effort, Allowance(), describe)
+
+    exact, estimated = (
+        found(seconds, figures.everything)["figures"] | found(seconds, figures.ages)
+        for seconds in (20, -1)
+    )
+    assert (exact.pop("updates"), estimated.pop("updates")) == (None, 100_000)
+    assert len(exact) == 6
+    for name, (value, *_) in exact.items():
+        _, low, high = estimated[name]
+        assert low < value < high < 1.25 * low, name
+
+
+def test_a_target_too_rare_for_the_run_is_not_called_met(start_of, ask):
+    answer = ask(start_of(), round="0", queue="1", deadline="1s", epsilon="1e-9")
+    assert (answer["verdict"], answer["is_final"]) == ("unsure", False)
+    assert "for at most " in answer["sentence"]
+    assert "--updates 20000 " in answer["command"]
+
+
+def test_a_band_shows_its_width_and_a_share_is_not_rounded_to_all():
+    assert sentences._band(figures.Banded(0.9999, 0.9998, 1), sentences.share) == "99.98 to 100 %"
+    assert sentences.share(0.99999) == "nearly 100 %"
+
+
+def test_an_overloaded_pool_gets_remedies_that_work(start_of, ask):
+    start = start_of("--like triton")
+    answer = ask(start)
+    assert (answer["verdict"], "figures" in answer) == ("overloaded", False)
+    assert "135 % of what 1 worker can do" in answer["sentence"]
+    assert (
+        answer["hint"] == "Limit the queue's depth, send under 22.2 fps, or use 2 workers or more."
+    )
+    points = ask(start, "servers")["points"]
+    assert ["mean" in each for each in points] == [False] + [True] * 7
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "words"),
+    [
+        ("rate", "fast", "30Hz"),
+        ("rate", "30", "needs a unit"),
+        ("rate", "900kHz", "10,000 workers"),
+        ("service", "-1ms", "positive"),
+        ("service", "1e-200s", "between"),
+        ("spread", "6", "at most 5"),
+        ("sources", "1e9", "at most 100"),
+        ("servers", "0", "whole number"),
+        ("queue", "1001", "at most 1,000"),
+        ("epsilon", "100%", "under 100%"),
+        ("deadline", "given", "time such as"),
+        ("shape", "pool.toml", "one of"),
+        ("like", "kafka", "one of"),
+    ],
+)
+def test_a_bad_value_gets_a_message_for_its_own_control(name, value, words, start_of):
+    with pytest.raises(BadValues) as raised:
+        read_setting(start_of(), {name: value})
+    assert list(raised.value.messages) == [name]
+    assert words in raised.value.messages[name]
+
+
+def test_a_log_stays_as_measured_until_a_control_moves(start_of, ask, log):
+    start = start_of(f"{log} --deadline 120ms")
+    fitted, same = start.pool, read_setting(start, {}).pool
+    assert same == fitted.replace()
+    assert "of lidar, the worst off," in ask(start, servers="1")["sentence"]
+
+    slower = read_setting(start, {"service": "60ms", "rate": "50fps"}).pool
+    factor = 0.06 / fitted.service_laws[0].mean()
+    assert slower.rates == pytest.approx((50, 20), rel=1e-6)
+    for before, after in zip(fitted.service_laws, slower.service_laws, strict=True):
+        assert after.samples == pytest.approx(factor * before.samples, rel=1e-12)
+    assert read_setting(start, {"sources": "3"}).pool.distinct_laws == fitted.service_laws[:1]
+
+    with pytest.raises(BadValues, match="another log"):
+        read_setting(start_of(f"{log} --source lidar"), start.values)
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        ("run.csv --queue 3", "leave out --queue"),
+        ("--generated sent", "no log"),
+        ("--rate 1 --servers 5000", "at most 1,000"),
+        ("--rate 1 --policy NP,PS", "one policy"),
+    ],
+)
+def test_what_the_page_would_ignore_is_refused(flags, words, command, start_of):
+    run = command(f"explore {flags}")
+    assert (run.status, words in run.err) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("rules", "fate", "stay"),
+    [
+        ({}, "blocked", 0),
+        ({"queue": 1, "drop": "oldest"}, "preempted", 1),
+        ({"queue": 9, "max_wait": 0.2}, "preempted", 0.2),
+    ],
+)
+def test_the_timeline_shows_when_each_update_was_dropped(rules, fate, stay):
+    service = fp.deterministic(2.37)
+    run = timeline(
+        fp.Pool(servers=1, arrival_rate=1, arrivals="periodic", service=service, **rules), 0
+    )
+    stays = [each["ended"] - each["made"] for each in run["updates"] if each["fate"] == fate]
+    assert len(stays) > 10
+    assert stays == pytest.approx([stay] * len(stays), abs=1e-9)
+    useful = [each for each in run["updates"] if each["fate"] == "useful"]
+    assert np.array([[each["ended"] - each["started"]] for each in useful]) == pytest.approx(2.37)
+    assert run["deliveries"][1:] == [[each["ended"], each["made"]] for each in useful]
+    assert run["deliveries"][0][0] <= 0
