@@ -26,8 +26,9 @@ DRAG = """async () => {
     slider.stepUp(step);
     slider.dispatchEvent(new Event("input"));
     await new Promise((done) => {
-      const check = () => document.querySelector("#findings.stale") || done();
-      new MutationObserver(check).observe(document.getElementById("findings"), { attributes: true });
+      const findings = document.getElementById("findings");
+      const check = () => findings.classList.contains("stale") || done();
+      new MutationObserver(check).observe(findings, { attributes: true });
     });
     await new Promise((done) => requestAnimationFrame(() => setTimeout(done)));
     moves.push([
@@ -42,7 +43,7 @@ DRAG = """async () => {
 
 @contextmanager
 def exploring():
-    flags = "explore --rate 8 --deadline 2 --no-browser --port 0".split()
+    flags = ["explore", "--rate", "8", "--deadline", "2", "--no-browser", "--port", "0"]
     with subprocess.Popen(
         [sys.executable, "-m", "freshpool", *flags], stdout=subprocess.PIPE, text=True
     ) as server:

@@ -16,7 +16,9 @@ import freshpool as fp
 
 ROOT = Path(__file__).parents[2]
 NAME = "<img src=x onerror=alert(1)>"
-PAPER = "#units=none&arrivals=poisson&shape=exponential&service=1&queue=0&servers=2&rate=3&deadline=4"
+PAPER = (
+    "#units=none&arrivals=poisson&shape=exponential&service=1&queue=0&servers=2&rate=3&deadline=4"
+)
 PHONE = {"viewport": {"width": 360, "height": 700}, "has_touch": True}
 PATIENCE_MS = 180_000  # Nothing may have been compiled yet.
 expect.set_options(timeout=PATIENCE_MS)
@@ -130,7 +132,9 @@ def test_exact_answers_follow_a_drag_and_the_keys(example, opened):
     expect(figure(page, "mean")).to_have_text(exact_mean(3, rate))
     page.wait_for_selector("body[data-settled=true]")
     page.locator("#servers .plot").press("ArrowRight")
-    expect(page.locator("#servers .readout")).to_contain_text(f"1 worker: average {exact_mean(1, rate)}")
+    expect(page.locator("#servers .readout")).to_contain_text(
+        f"1 worker: average {exact_mean(1, rate)}"
+    )
     page.keyboard.press("Enter")
     expect(figure(page, "mean")).to_have_text(exact_mean(1, rate))
 

@@ -131,7 +131,7 @@ def test_an_overloaded_pool_gets_remedies_that_work(start_of, ask):
         ("servers", "0", "whole number"),
         ("queue", "1001", "at most 1,000"),
         ("epsilon", "100%", "under 100%"),
-        ("deadline", "given", "time such as"),
+        ("deadline", "", "time such as"),
         ("shape", "pool.toml", "one of"),
         ("like", "kafka", "one of"),
     ],

@@ -10,7 +10,19 @@ import typer
 from ..support.errors import FreshpoolError, Infeasible, InvalidInput, NotSolvable, PointsLost
 from ..support.table import printable
 from . import invocation
-from .commands import allocate, explore, fit, measure, paper, rate, replay, simulate, size, solve, sweep
+from .commands import (
+    allocate,
+    explore,
+    fit,
+    measure,
+    paper,
+    rate,
+    replay,
+    simulate,
+    size,
+    solve,
+    sweep,
+)
 from .compile_notice import announcing_compilation
 from .flags.groups import with_flag_groups
 from .status import Status

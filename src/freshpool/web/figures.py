@@ -23,6 +23,7 @@ from .work import Allowance
 SEED = 1
 _TAIL_POINTS, _QUANTILE_POINTS = 61, 200
 _UPDATES_A_SOURCE = 1000
+_VERDICTS = ("meets", "unsure", "misses")
 
 Data = dict[str, Any]
 
@@ -78,10 +79,33 @@ def evaluate(
     return described(run) | {"updates": updates, "warnings": list(run.warnings)}
 
 
+def reach(pool: Pool, source: int) -> float:
+    """The least share of the time that the log behind this source could show."""
+    own = (getattr(pool, "stretches", None) or {}).get(pool.sources[source])
+    return own.reach if own else 0.0
+
+
+def _lateness(result: PoolResult, source: int, deadline: float) -> Banded:
+    age = result.aoi(source)
+    if isinstance(age, SimulatedDistribution):
+        return Banded(float(age.sf(deadline)), *map(float, age.sf_interval(deadline)))
+    return Banded.exactly(float(age.sf(deadline)))
+
+
+def verdict(result: PoolResult, source: int, target: Target) -> str:
+    late = _lateness(result, source, target.deadline)
+    if late.low > target.epsilon:
+        return "misses"
+    return "meets" if max(late.high, reach(result.pool, source)) <= target.epsilon else "unsure"
+
+
 def _worst_off(result: PoolResult, targets: Mapping[int, Target]) -> int:
-    def badness(source: int) -> tuple[float, float]:
+    """By verdict first, so that a target is called met only if every source's is."""
+
+    def badness(source: int) -> tuple[float, ...]:
         age, (deadline, epsilon) = result.aoi(source), targets[source]
-        return age.sf(deadline) / epsilon, age.mean() / deadline
+        rank = _VERDICTS.index(verdict(result, source, targets[source]))
+        return rank, age.sf(deadline) / epsilon, age.mean() / deadline
 
     return max(targets, key=badness) if len(targets) > 1 else next(iter(targets))
 
@@ -111,22 +135,27 @@ def everything(result: PoolResult, source: int, target: Target, by: float = math
     age, (deadline, epsilon) = result.aoi(source), target
     floor = min(epsilon / 100, 1e-3)
     x = np.linspace(0, 1.02 * float(age.isf(floor)), _TAIL_POINTS)
-    tail, mean, late = age.sf(x), age.mean(), float(age.sf(deadline))
+    tail, mean, late = age.sf(x), age.mean(), _lateness(result, source, deadline)
     if isinstance(result, Simulation):
         assert isinstance(age, SimulatedDistribution)
         band = age.sf_interval(x)
         figures = {
             "mean": Banded(mean, *age.mean_interval()),
-            "late": Banded(late, *map(float, age.sf_interval(deadline))),
             **_estimated_deliveries(result, source),
         }
     else:
-        band, exact = (tail, tail), {"mean": mean, "late": late}
+        band, exact = (tail, tail), {"mean": mean}
         if time.monotonic() < by:
             exact |= _exact_deliveries(result, source)
         figures = {name: Banded.exactly(value) for name, value in exact.items()}
-    rows = np.column_stack([x, tail, *band]).tolist()
-    return {"source": source, **target._asdict(), "figures": figures, "tail": rows, "floor": floor}
+    return {
+        "source": source,
+        **target._asdict(),
+        "verdict": verdict(result, source, target),
+        "figures": figures | {"late": late},
+        "tail": np.column_stack([x, tail, *band]).tolist(),
+        "floor": floor,
+    }
 
 
 def _exact_deliveries(result: PoolResult, source: int) -> dict[str, float]:
@@ -142,7 +171,9 @@ def _estimated_deliveries(run: Simulation, source: int) -> dict[str, Banded]:
     """Each is a ratio of two sums, whose spread between the batches gives its interval."""
     student, tally = run.aoi(source)._student(0.95), run._tally
 
-    def banded(parts: Any, weights: Any, least_error: float = 0.0, most: float = math.inf) -> Banded:
+    def banded(
+        parts: Any, weights: Any, least_error: float = 0.0, most: float = math.inf
+    ) -> Banded:
         ratio, variance = map(float, ratio_and_variance(parts, weights))
         error = max(student * math.sqrt(variance), least_error)
         return Banded(ratio, max(ratio - error, 0.0), min(ratio + error, most))

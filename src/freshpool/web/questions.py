@@ -54,7 +54,9 @@ def _answer(start: Start, setting: Setting, query: Query, allowance: Allowance) 
     common = {"notes": sentences.notes(start, setting), "needs_file": setting.leans_on_start}
     by = time.monotonic() + _PROMPT_SECONDS if effort == ANSWER_ROUNDS[0] else math.inf
     try:
-        found = evaluate(setting.pool, setting.targets, effort, allowance, partial(everything, by=by))
+        found = evaluate(
+            setting.pool, setting.targets, effort, allowance, partial(everything, by=by)
+        )
     except Overloaded:
         source, target = next(iter(setting.targets.items()))
         overloaded = {"verdict": "overloaded", "is_final": True, "source": source}
@@ -65,7 +67,6 @@ def _answer(start: Start, setting: Setting, query: Query, allowance: Allowance) 
         **common,
         **found,
         "is_final": is_final,
-        "verdict": sentences.verdict(setting, found),
         "sentence": sentences.answer_sentence(setting, found),
         "hint": sentences.hint(setting, found),
         "figures": sentences.worded_figures(setting, found),

@@ -81,7 +81,11 @@ def _pool_code(setting: Setting) -> list[str]:
     pool = setting.pool
     if setting.leans_on_start:
         policy = f".replace(policy={pool.policy!r})" * (pool.servers == math.inf and pool.preempts)
-        return ["import freshpool as fp", "", f"pool = fp.read_scenario({FILE_NAME!r}).pool{policy}"]
+        return [
+            "import freshpool as fp",
+            "",
+            f"pool = fp.read_scenario({FILE_NAME!r}).pool{policy}",
+        ]
     imports, law = _law_code(pool)
     rate = f"[{pool.rates[0]!r}] * {len(pool.rates)}" if pool.rates[1:] else repr(pool.rates[0])
     fields = {"arrival_rate": rate, "service": law}

@@ -7,7 +7,7 @@ from functools import partial
 from ..display.answers.ages import source_label
 from ..model.pool import Pool
 from ..model.units import counted, number
-from .figures import Banded, Data
+from .figures import Banded, Data, reach
 from .setting import Setting
 from .start import GIVEN, Start
 
@@ -50,20 +50,6 @@ def worded_figures(setting: Setting, found: Data) -> Data:
         }
         for name, figure in found["figures"].items()
     }
-
-
-def _reach(pool: Pool, source: int) -> float:
-    """The least share of the time that the log behind this source could show."""
-    own = (getattr(pool, "stretches", None) or {}).get(pool.sources[source])
-    return own.reach if own else 0.0
-
-
-def verdict(setting: Setting, found: Data) -> str:
-    late, epsilon = found["figures"]["late"], found["epsilon"]
-    if late.low > epsilon:
-        return "misses"
-    is_shown = late.high <= epsilon and _reach(setting.pool, found["source"]) <= epsilon
-    return "meets" if is_shown else "unsure"
 
 
 def answer_sentence(setting: Setting, found: Data) -> str:
@@ -111,10 +97,10 @@ def hint(setting: Setting, found: Data) -> str:
     pool, figures, source = setting.pool, found["figures"], found["source"]
     time = partial(setting.units.time, digits=3)
     service, gap = pool.service_laws[source].mean(), 1 / pool.rates[source]
-    if found["epsilon"] < (reach := _reach(pool, source)):
-        return f"The log is too short to show anything rarer than {share(reach, 2)} of the time."
+    if found["verdict"] == "unsure" and found["epsilon"] < (least := reach(pool, source)):
+        return f"The log is too short to show anything rarer than {share(least, 2)} of the time."
     load = f"The work is {_offered(pool)}." if pool.capacity < math.inf else ""
-    if verdict(setting, found) != "misses":
+    if found["verdict"] != "misses":
         return load
     slowest = service * max(pool.servers / pool.capacity, 1) if pool.has_queue else math.inf
     if "latency" in figures and figures["latency"].value - slowest > figures["mean"].value / 2:

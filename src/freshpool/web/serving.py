@@ -13,13 +13,13 @@ from ..support.errors import FreshpoolError
 from ..support.progress import Abandoned, Stop
 from .app import create_app
 from .questions import ask
-from .start import Start
+from .start import Start, Values
 from .work import Allowance
 
 HOST = "127.0.0.1"
 # Settings that between them use the kernels which the controls are likeliest to need next.
 _RANDOM = {"arrivals": "poisson", "shape": "exponential", "sources": "1", "servers": "2"}
-_WARM_UPS = (
+_WARM_UPS: tuple[Values, ...] = (
     {},
     {"arrivals": "periodic", "sources": "2", "servers": "1", "queue": "1", "offsets": "random"},
     _RANDOM | {"queue": "0", "policy": "NP"},

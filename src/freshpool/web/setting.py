@@ -66,7 +66,9 @@ def service_text(values: Values) -> str:
     mean, spread = values["service"], float(read_number(values.get("spread", "1")))
     if values["shape"] == "exponential":
         return f"exponential:mean={mean}"
-    return f"{values['shape']}:mean={mean},cv={spread!r}" if spread else f"deterministic:time={mean}"
+    return (
+        f"{values['shape']}:mean={mean},cv={spread!r}" if spread else f"deterministic:time={mean}"
+    )
 
 
 class _Controls:

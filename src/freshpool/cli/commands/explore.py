@@ -13,7 +13,6 @@ from ...logs import fitting
 from ...logs.fitted import FittedPool
 from ...scenario.reading import SERVICE_KEYS, flag_of
 from ...scenario.rules import read_servers
-from ...support import checks
 from ...support.errors import InvalidInput
 from ...web.setting import read_setting
 from ...web.start import Start
@@ -71,7 +70,7 @@ def _announce(wanted: int, opens_browser: bool, port: int) -> None:
 def _refuse_all_but(flags: PoolFlags | LogFlags, allowed: tuple[str, ...], why: str) -> None:
     given = [each.name for each in fields(flags) if getattr(flags, each.name) != each.default]
     if unused := [flag_of(name) for name in given if name not in allowed]:
-        raise InvalidInput(f"leave out {checks.listed(unused)}: {why}")
+        raise InvalidInput(f"leave out {', '.join(unused)}: {why}")
 
 
 def _over_example(flags: PoolFlags) -> PoolFlags:
@@ -125,9 +124,7 @@ def _from_log(
     )
     deadlines = {name: marks[0] for name, marks in asked.deadlines.items() if marks}
     notes = [*_agreement(fitted)[:MOST_SOURCES_SHOWN], *fitted.notes]
-    return Start(
-        fitted, SECONDS, "measured", deadlines, asked.epsilons, "", notes, fitted.warnings
-    )
+    return Start(fitted, SECONDS, "measured", deadlines, asked.epsilons, "", notes, fitted.warnings)
 
 
 def _agreement(fitted: FittedPool) -> list[str]:
