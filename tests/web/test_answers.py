@@ -118,10 +118,16 @@ def test_an_overloaded_pool_gets_remedies_that_work(start_of, ask):
     assert ["mean" in each for each in points] == [False] + [True] * 7
 
 
+def test_a_source_that_is_always_crowded_out_is_named(start_of, ask):
+    answer = ask(start_of(), sources="2", offsets="aligned", queue="0", spread="0")
+    assert answer["verdict"] == "overloaded"
+    assert answer["sentence"].endswith("source '1' was never delivered in 20,000 updates.")
+
+
 @pytest.mark.parametrize(
     ("name", "value", "words"),
     [
-        ("rate", "fast", "30Hz"),
+        ("rate", "fast", "like 30fps"),
         ("rate", "30", "needs a unit"),
         ("rate", "900kHz", "10,000 workers"),
         ("service", "-1ms", "positive"),
@@ -131,7 +137,7 @@ def test_an_overloaded_pool_gets_remedies_that_work(start_of, ask):
         ("servers", "0", "whole number"),
         ("queue", "1001", "at most 1,000"),
         ("epsilon", "100%", "under 100%"),
-        ("deadline", "", "time such as"),
+        ("deadline", "", "like 40ms"),
         ("shape", "pool.toml", "one of"),
         ("like", "kafka", "one of"),
     ],

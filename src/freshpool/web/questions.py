@@ -7,7 +7,7 @@ from functools import partial
 
 from ..scenario.presets import PRESETS
 from ..support import checks
-from ..support.errors import Overloaded
+from ..support.errors import NeverDelivered, Overloaded
 from . import reproduction, sentences
 from .curves import curve
 from .figures import Data, Effort, evaluate, everything
@@ -57,10 +57,12 @@ def _answer(start: Start, setting: Setting, query: Query, allowance: Allowance) 
         found = evaluate(
             setting.pool, setting.targets, effort, allowance, partial(everything, by=by)
         )
-    except Overloaded:
+    except NeverDelivered as error:
         source, target = next(iter(setting.targets.items()))
-        overloaded = {"verdict": "overloaded", "is_final": True, "source": source}
-        return common | overloaded | target._asdict() | sentences.overload_sentences(setting)
+        common |= {"verdict": "overloaded", "source": source, **target._asdict()}
+        if isinstance(error, Overloaded):
+            return common | {"is_final": True} | sentences.overload_sentences(setting)
+        return common | {"is_final": effort.is_final} | sentences.starved_sentences(error)
     is_final = effort.is_final if found["updates"] else "fresh" in found["figures"]
     settled = found | {"updates": found["updates"] and ANSWER_ROUNDS[-1].updates}
     return {

@@ -92,6 +92,13 @@ def overload_sentences(setting: Setting) -> Data:
     }
 
 
+def starved_sentences(error: Exception) -> Data:
+    return {
+        "sentence": f"Too few frames get through: {str(error).partition(', so')[0]}.",
+        "hint": "Try more workers, fewer frames, or a queue for each source.",
+    }
+
+
 def hint(setting: Setting, found: Data) -> str:
     """Where the lag comes from, if one cause stands out."""
     pool, figures, source = setting.pool, found["figures"], found["source"]
@@ -107,6 +114,8 @@ def hint(setting: Setting, found: Data) -> str:
         return f"{load} Most of the lag is spent waiting: try a smaller depth, or more workers."
     if service > found["deadline"]:
         return f"A frame takes {time(service)} on average, which alone is over the deadline."
+    if pool.load > pool.capacity:
+        return f"{load} Try more {'cores' if pool.parallelism < pool.servers else 'workers'}."
     if gap + service > found["deadline"]:
         return f"A frame comes only every {time(gap)}, and takes {time(service)}: try more of them."
     return load
@@ -117,8 +126,10 @@ def notes(start: Start, setting: Setting) -> list[str]:
     found, pool, preset = [], setting.pool, setting.preset
     if preset and setting.units.seconds:
         found.append(preset.sentence(pool))
+        as_it_comes = {"servers": math.inf} | preset.rules
+        found += (x for key, x in preset.caveats.items() if getattr(pool, key) == as_it_comes[key])
     if pool.servers > 1 and pool.parallelism == math.inf:
-        found.append("Workers are taken not to slow each other. If they share cores, say how many.")
+        found.append("Workers are taken not to slow each other: see More rules if they share cores.")
     if getattr(start.pool, "stretches", None) and not getattr(pool, "stretches", None):
         found.append(
             "The log's slow spells are left out, as the timing or the work is no longer as "

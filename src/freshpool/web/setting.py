@@ -109,7 +109,11 @@ class _Controls:
 
     def _quantity(self, reader: Callable[..., float], noun: str, text: str, example: str) -> float:
         quantities = Quantities()
-        value = reader(quantities, noun, text)
+        try:
+            value = reader(quantities, noun, text)
+        except InvalidInput:
+            like = example if self.units.seconds else "1.5"
+            raise InvalidInput(f"give a positive value like {like}, not {checks.shown(text)}") from None
         if quantities.has_units and not self.units.seconds:
             raise InvalidInput(f"{noun} takes no unit, as this pool's times have none")
         if self.units.seconds and not quantities.has_units:

@@ -87,6 +87,7 @@ def timeline(pool: Pool, source: int) -> Data:
     useful = useful[max(int(np.searchsorted(delivered[useful], run.opens, "right")) - 1, 0) :]
     return {
         "span": run.closes - run.opens,
+        "is_from_empty": run.opens == 0,
         "every": every,
         "updates": [
             dict(zip(("made", "started", "ended"), times[n].tolist(), strict=True))

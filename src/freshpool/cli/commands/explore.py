@@ -123,13 +123,14 @@ def _from_log(
         policy=flags.policy[0] if flags.policy else None,
     )
     deadlines = {name: marks[0] for name, marks in asked.deadlines.items() if marks}
-    notes = [*_agreement(fitted)[:MOST_SOURCES_SHOWN], *fitted.notes]
+    notes = [*_measured_lags(fitted)[:MOST_SOURCES_SHOWN], *fitted.notes]
     return Start(fitted, SECONDS, "measured", deadlines, asked.epsilons, "", notes, fitted.warnings)
 
 
-def _agreement(fitted: FittedPool) -> list[str]:
+def _measured_lags(fitted: FittedPool) -> list[str]:
+    several = len(fitted.sources) > 1
     return [
-        f"In the log itself, the lag of {source_label(name)} averages "
+        f"In the log itself, the lag{f' of {source_label(name)}' * several} averages "
         f"{SECONDS.time(found.measured.mean(), 3)}."
         for name, found in fitted.diagnostics.items()
         if found.measured

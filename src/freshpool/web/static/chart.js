@@ -41,7 +41,7 @@ export class Chart {
     this.figure = figure;
     this.legend = html("div", { class: "legend" });
     this.plot = html("div", { class: pick ? "plot picks" : "plot", role: "group", "aria-label": label, tabindex: 0 });
-    this.readout = html("div", { class: "readout", id: `${figure.id}-readout` });
+    this.readout = html("div", { class: "readout", id: `${figure.id}-readout` }, "Working…");
     this.plot.setAttribute("aria-describedby", this.readout.id);
     figure.append(this.legend, this.plot, this.readout);
     this.#listen(() => {
@@ -116,7 +116,7 @@ export class Chart {
       ]),
       svg("path", { class: "cursor", d: `M${left},${bottom}H${right}` }),
       ...across.ticks.map((tick) =>
-        svg("text", { x: Math.min(x(tick), width - 20), y: height - 5, "text-anchor": "middle" }, across.write(tick))),
+        svg("text", { x: Math.min(x(tick), width - 26), y: height - 5, "text-anchor": "middle" }, across.write(tick))),
       cursor,
       inside,
     );

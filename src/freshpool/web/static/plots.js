@@ -69,8 +69,10 @@ export function drawCurve(chart, { points }, pinned, { deadline, epsilon }, unit
   chart.explain([["average", "line now"], [worst, "line rare"], pinned?.points && ["pinned average", "line pinned"], ["deadline", "limit"]]);
   const describe = ({ mean, quantile }) =>
     mean ? `average ${banded(mean, units.time)}; ${worst} over ${banded(quantile, units.time)}` : "no steady lag was found";
+  const isMet = points.some(({ quantile }) => quantile && quantile[0] <= deadline);
+  const advice = isMet ? `Pick a point where “${worst}” is under the deadline.` : "No point here meets the target.";
   chart.offer(
-    `Pick a point where “${worst}” is under the deadline.${lacking.length ? " ↑ marks no steady lag." : ""}`,
+    `${advice}${lacking.length ? " ↑ marks no steady lag." : ""}`,
     points.map((point) => ({ ...point, text: `${axis.name(point.x)}: ${describe(point)}.` })),
   );
 }

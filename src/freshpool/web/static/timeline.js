@@ -32,7 +32,7 @@ function describe({ made, started, ended, fate }, time) {
   return `This frame ${waited}, was worked on for ${time(ended - started)}, and was ${ENDINGS[fate]}.`;
 }
 
-export function drawTimeline(chart, { span, every, updates, deliveries }, { deadline, verdict }, units) {
+export function drawTimeline(chart, { span, every, updates, deliveries, is_from_empty }, { deadline }, units) {
   const teeth = sawtooth(deliveries, span);
   const most = 1.1 * Math.max(deadline, ...teeth.map(([, lag]) => lag));
   chart.begin(
@@ -49,7 +49,7 @@ export function drawTimeline(chart, { span, every, updates, deliveries }, { dead
     ["waiting", "waiting"], ["at work", "served"], isWasted && ["work wasted", "wasted"],
     ["dropped", "dropped"], ["lag", "line rare"], ["deadline", "limit"],
   ]);
-  const run = verdict === "overloaded" ? "One simulated run, from an empty start." : "One simulated run.";
+  const run = is_from_empty ? "One simulated run, from an empty start." : "One simulated run.";
   const rows = every > 1 ? `One frame in ${every} has a row.` : "Each row is a frame.";
   chart.offer(
     `${run} ${rows} The lag falls whenever a fresher result comes out.`,
