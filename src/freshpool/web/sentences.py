@@ -129,7 +129,9 @@ def notes(start: Start, setting: Setting) -> list[str]:
         as_it_comes = {"servers": math.inf} | preset.rules
         found += (x for key, x in preset.caveats.items() if getattr(pool, key) == as_it_comes[key])
     if pool.servers > 1 and pool.parallelism == math.inf:
-        found.append("Workers are taken not to slow each other: see More rules if they share cores.")
+        found.append(
+            "Workers are taken not to slow each other: see More rules if they share cores."
+        )
     if getattr(start.pool, "stretches", None) and not getattr(pool, "stretches", None):
         found.append(
             "The log's slow spells are left out, as the timing or the work is no longer as "

@@ -113,7 +113,9 @@ class _Controls:
             value = reader(quantities, noun, text)
         except InvalidInput:
             like = example if self.units.seconds else "1.5"
-            raise InvalidInput(f"give a positive value like {like}, not {checks.shown(text)}") from None
+            raise InvalidInput(
+                f"give a positive value like {like}, not {checks.shown(text)}"
+            ) from None
         if quantities.has_units and not self.units.seconds:
             raise InvalidInput(f"{noun} takes no unit, as this pool's times have none")
         if self.units.seconds and not quantities.has_units:
