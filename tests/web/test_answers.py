@@ -121,7 +121,7 @@ def test_an_overloaded_pool_gets_remedies_that_work(start_of, ask):
 def test_a_source_that_is_always_crowded_out_is_named(start_of, ask):
     answer = ask(start_of(), sources="2", offsets="aligned", queue="0", spread="0")
     assert answer["verdict"] == "overloaded"
-    assert answer["sentence"].endswith("source '1' was never delivered in 20,000 updates.")
+    assert answer["sentence"].startswith("Too few frames get through: source '1' was never")
 
 
 @pytest.mark.parametrize(

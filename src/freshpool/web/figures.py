@@ -3,6 +3,8 @@
 import math
 import time
 from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -133,9 +135,14 @@ def everything(result: PoolResult, source: int, target: Target, by: float = math
     Exact deliveries cost as much again as the age, so they are left out once the clock is at `by`.
     """
     age, (deadline, epsilon) = result.aoi(source), target
+    # The mean needs another method than the tail, so it takes another core. The deadline comes
+    # first, as the work for a far one serves all nearer ages too.
+    with ThreadPoolExecutor(1) as beside:
+        averaging = beside.submit(copy_context().run, age.mean)
+        late, mean = _lateness(result, source, deadline), averaging.result()
     floor = min(epsilon / 100, 1e-3)
     x = np.linspace(0, 1.02 * float(age.isf(floor)), _TAIL_POINTS)
-    tail, mean, late = age.sf(x), age.mean(), _lateness(result, source, deadline)
+    tail = age.sf(x)
     if isinstance(result, Simulation):
         assert isinstance(age, SimulatedDistribution)
         band = age.sf_interval(x)

@@ -17,9 +17,9 @@ from .timeline import timeline
 from .work import Allowance
 
 # The page asks for each round in turn, until the answer is exact or the rounds run out.
-ANSWER_ROUNDS = (Effort(0.3, 20_000), Effort(2, 200_000), Effort(8, 2_000_000, is_final=True))
+ANSWER_ROUNDS = (Effort(0.4, 20_000), Effort(2, 200_000), Effort(8, 2_000_000, is_final=True))
 CURVE_ROUNDS = (Effort(0.1, 20_000), Effort(0.7, 200_000))
-_PROMPT_SECONDS = 0.04
+_PROMPT_SECONDS = 0.025
 
 Query = Mapping[str, str]
 
