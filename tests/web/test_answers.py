@@ -22,6 +22,7 @@ REPRODUCED = {
         {"sources": "3", "offsets": "aligned", "shape": "gamma", "max_wait": "90ms"}
         | {"servers": "3", "parallelism": "2.5", "order": "lifo", "discard_obsolete": "true"},
     ),
+    "rare": ("--servers 2 --rate 3 --queue 1 --max-wait 1 --deadline 14", {}),
     "constant": ("", {"spread": "0", "queue": "1", "deadline": "90ms"}),
     "named": (
         "--rate '-a b=9Hz' --rate b=5Hz --service uniform:low=10ms,high=90ms --servers 1 "

@@ -12,7 +12,7 @@ const VERDICTS = {
 };
 const FIGURES = {
   mean: "Average lag",
-  late: "Time over the deadline",
+  late: "Over the deadline",
   fresh: "Fresh results",
   dropped: "Frames dropped",
   latency: "Frame to result",
@@ -93,7 +93,10 @@ function methodOf(answer) {
 export function showStatus(answer, isCompiling) {
   document.body.dataset.compiling = isCompiling;
   say(byId("status"), isCompiling ? COMPILING : methodOf(answer));
-  if (isCompiling && !answer) say(byId("spoken"), COMPILING);
+  if (isCompiling && !answer) {
+    say(byId("spoken"), COMPILING);
+    say(byId("glance"), "Compiling for this machine…");
+  }
 }
 
 export function showPinned(pinned, changes) {

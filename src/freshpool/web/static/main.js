@@ -67,7 +67,7 @@ function render() {
   const { answer } = current.replies;
   const other = pinned && pinned !== current ? pinned.replies : {};
   document.body.dataset.settled = current.isDone && current.values === values;
-  for (const id of ["verdict", "findings", "listings"]) byId(id).classList.toggle("stale", !answer);
+  for (const id of ["verdict", "glance", "findings", "listings"]) byId(id).classList.toggle("stale", !answer);
   showStatus(answer, isCompiling && !current.isDone);
   showPinned(pinned, pinned ? differences(groups, start, pinned.values, values) : []);
   if (answer) {

@@ -46,6 +46,15 @@ function lagScale(points, deadline) {
   return most > WIDE_RANGE * least && least > 0 ? logarithmic(least / 1.3, most * 1.3) : linear(0, 1.12 * most);
 }
 
+function advice(points, deadline, worst) {
+  const hopeful = points.filter(({ quantile }) => quantile && quantile[1] <= deadline);
+  if (!hopeful.length) return "No point here meets the target.";
+  if (hopeful.every(({ quantile }) => quantile[2] === null)) {
+    return `“${worst}” is too rare for these short runs, and may lie higher. Pick a point to find out.`;
+  }
+  return `Pick a point where “${worst}” is under the deadline.`;
+}
+
 /** `axis` has a `write` for its ticks, a `name` for a point, and the least `step` between ticks. */
 export function drawCurve(chart, { points }, pinned, { deadline, epsilon }, units, axis) {
   const all = [...points, ...(pinned?.points ?? [])];
@@ -69,10 +78,8 @@ export function drawCurve(chart, { points }, pinned, { deadline, epsilon }, unit
   chart.explain([["average", "line now"], [worst, "line rare"], pinned?.points && ["pinned average", "line pinned"], ["deadline", "limit"]]);
   const describe = ({ mean, quantile }) =>
     mean ? `average ${banded(mean, units.time)}; ${worst} over ${banded(quantile, units.time)}` : "no steady lag was found";
-  const isMet = points.some(({ quantile }) => quantile && quantile[0] <= deadline);
-  const advice = isMet ? `Pick a point where “${worst}” is under the deadline.` : "No point here meets the target.";
   chart.offer(
-    `${advice}${lacking.length ? " ↑ marks no steady lag." : ""}`,
+    `${advice(points, deadline, worst)}${lacking.length ? " ↑ marks no steady lag." : ""}`,
     points.map((point) => ({ ...point, text: `${axis.name(point.x)}: ${describe(point)}.` })),
   );
 }
