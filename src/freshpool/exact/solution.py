@@ -1,18 +1,20 @@
 """`solve` and its result."""
 
+import warnings
 from collections.abc import Hashable
 
 from ..model.distributions.exact import ExactDistribution
 from ..model.pool import Pool, require_pool
 from ..model.result import Fates, PoolResult, Source, source_index
 from ..support.checks import Floats
+from ..support.errors import FitWarning
 from .choice import direct_latency, family_of
 from .erlang_loss.paper_chain import AbsorbingChain, paper_chain
 from .family import refusal
 
 # As shares of the mean peak age: a latency under the first loses digits as a difference, and
 # under the second too many.
-_CANCELS, _UNRESOLVED = 1e-2, 1e-8
+_CANCELS, UNRESOLVED_LATENCY = 1e-2, 1e-8
 
 
 class Solution(PoolResult):
@@ -53,7 +55,7 @@ class Solution(PoolResult):
         if difference > _CANCELS * peak:
             return difference
         direct = direct_latency(self.pool, source_index(self.sources, source))
-        if direct is None and not difference > _UNRESOLVED * peak:
+        if direct is None and not difference > UNRESOLVED_LATENCY * peak:
             raise refusal(
                 "updates are so rare that the mean latency is under 1e-8 of the mean peak age, "
                 "and for this pool it is then lost in rounding"
@@ -64,9 +66,9 @@ class Solution(PoolResult):
         """The fractions of the source's updates that are blocked, preempted, obsolete, useful."""
         blocked, preempted = self._family.losses(source_index(self.sources, source))
         useful = min(self.peak_aoi(source)._success, 1.0)
-        # The remainder is exact to about 1e-15 absolute; below that it is only rounding.
-        obsolete = 1 - blocked - preempted - useful
-        return Fates(blocked, preempted, obsolete if obsolete > 2e-15 else 0.0, useful)
+        rest = 1 - blocked - preempted - useful
+        obsolete = rest if rest > self._family.rounding_of_fates else 0.0
+        return Fates(blocked, preempted, obsolete, useful)
 
     def occupancy(self) -> Floats:
         """The share of time with 0, 1, 2, … servers busy."""
@@ -88,7 +90,22 @@ class Solution(PoolResult):
 def solve(pool: Pool) -> Solution:
     """The exact age and peak-age distributions of every source of `pool`.
 
+    A fitted pool's stretches are left out, with a warning: the answer is for independent draws.
+
     Raises:
         NotSolvable: No exact method covers the pool, or it is past a stated size.
     """
-    return Solution(require_pool(pool))
+    return Solution(with_independent_draws(require_pool(pool)))
+
+
+def with_independent_draws(pool: Pool) -> Pool:
+    if not pool.stretches:
+        return pool
+    warnings.warn(
+        "Exact answers take gaps and durations as independent, which misses the tail of the log "
+        "that this pool was fitted to. To draw the log's own stretches, simulate, or plan with "
+        "the default method.",
+        FitWarning,
+        stacklevel=3,
+    )
+    return pool.replace(stretches=None)

@@ -1,7 +1,7 @@
 """Saving a pool as a scenario file."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..model.laws import Empirical, Erlang, Law, PhaseType, SciPyLaw
@@ -9,6 +9,7 @@ from ..model.pool import Pool, require_pool
 from ..support.errors import InvalidInput
 from ..support.files import PathLike, replacing
 from .reading import MOST_BYTES, QUEUE_KEYS, TOO_BIG, beyond_version_1
+from .stretches import stretches_table
 
 
 def _scipy_name(law: Law) -> str | None:
@@ -70,17 +71,23 @@ def _document(pool: Pool, seconds: bool) -> dict[str, Any]:
     document["arrivals"] = law_table(gaps, False) if gaps and is_renewal else pool.arrival_kind
     if pool.offsets != "random":
         document["offsets"] = pool.offsets if isinstance(pool.offsets, str) else pool.fixed_offsets
+    for name, own in (pool.stretches or {}).items():
+        sources[name]["stretches"] = stretches_table(own, seconds)
+    if warnings := getattr(pool, "warnings", None):
+        document["warnings"] = list(warnings)
     # With no limit on servers a policy means nothing, so commands that set one compare them all.
     if pool.servers == math.inf:
         del document["policy"]
     return {"version": 2 if beyond_version_1(document) else 1} | document
 
 
-def scenario_text(pool: Pool, seconds: bool, by_source: Mapping[str, Mapping[str, Any]]) -> str:
+def scenario_text(pool: Pool, seconds: bool, by_source: Mapping[str, Mapping[str, Any]], warnings: Sequence[str] = ()) -> str:
     """The file for `pool`. `by_source` has further keys for its sources, such as deadlines."""
     import tomli_w
 
     document = _document(pool, seconds)
+    if warnings:
+        document |= {"version": 2, "warnings": list(warnings)}
     for name, keys in by_source.items():
         document["sources"][name].update(keys)
     return tomli_w.dumps(document)
@@ -89,7 +96,8 @@ def scenario_text(pool: Pool, seconds: bool, by_source: Mapping[str, Mapping[str
 def write_scenario(pool: Pool, path: PathLike, *, seconds: bool = True) -> None:
     """Write a scenario file that `read_scenario` and `--scenario` take.
 
-    It is of version 1, unless the pool needs version 2.
+    It is of version 1, unless the pool needs version 2. A fitted pool keeps its warnings and
+    its stretches.
 
     Args:
         pool: The pool to describe. Its policy is left open if its servers are unlimited.

@@ -68,7 +68,7 @@ def evaluate(
 
     try:
         # An exact method would leave a log's stretches out.
-        if not getattr(pool, "stretches", None):
+        if not pool.stretches:
             with Allowance(effort.seconds, allowance).heeded():
                 return described(solve(pool)) | {"updates": None}
     except NeverDelivered:
@@ -83,7 +83,7 @@ def evaluate(
 
 def reach(pool: Pool, source: int) -> float:
     """The least share of the time that the log behind this source could show."""
-    own = (getattr(pool, "stretches", None) or {}).get(pool.sources[source])
+    own = (pool.stretches or {}).get(pool.sources[source])
     return own.reach if own else 0.0
 
 

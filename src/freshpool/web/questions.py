@@ -87,8 +87,8 @@ def _timeline(_: Start, setting: Setting, query: Query, __: Allowance) -> Data:
     return timeline(setting.pool, _index(query, "of", len(setting.pool.sources)))
 
 
-def _scenario(_: Start, setting: Setting, *__: object) -> Data:
-    return {"name": reproduction.FILE_NAME, "text": reproduction.scenario_file(setting)}
+def _scenario(start: Start, setting: Setting, *_: object) -> Data:
+    return {"name": reproduction.FILE_NAME, "text": reproduction.scenario_file(setting, start.warnings)}
 
 
 QUESTIONS: dict[str, Callable[..., Data]] = {

@@ -2,6 +2,7 @@
 
 import math
 import shlex
+from collections.abc import Sequence
 from typing import Any
 
 from ..model.pool import Pool
@@ -15,7 +16,7 @@ FILE_NAME = "pool.toml"
 _PLAIN = Pool(arrival_rate=1)
 
 
-def scenario_file(setting: Setting) -> str:
+def scenario_file(setting: Setting, warnings: Sequence[str]) -> str:
     """Sources that are alike have the target of the one that stands for them."""
     pool, seconds = setting.pool, setting.units.seconds
     targets = {
@@ -27,7 +28,7 @@ def scenario_file(setting: Setting) -> str:
     }
     if len(targets) == 1 and "source" not in setting.values and setting.values["deadline"] != GIVEN:
         targets = dict.fromkeys(pool.sources, *targets.values())
-    return scenario_text(pool, seconds, targets)
+    return scenario_text(pool, seconds, targets, warnings)
 
 
 def _rules(pool: Pool) -> dict[str, Any]:

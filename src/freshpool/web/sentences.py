@@ -132,7 +132,7 @@ def notes(start: Start, setting: Setting) -> list[str]:
         found.append(
             "Workers are taken not to slow each other: see More rules if they share cores."
         )
-    if getattr(start.pool, "stretches", None) and not getattr(pool, "stretches", None):
+    if start.pool.stretches and not pool.stretches:
         found.append(
             "The log's slow spells are left out, as the timing or the work is no longer as "
             "measured. The tail may be far too hopeful."

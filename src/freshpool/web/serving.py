@@ -9,6 +9,7 @@ from collections.abc import Callable
 import uvicorn
 
 from ..simulation.simulate import ShortRunWarning
+from ..support.compiling import everything_at_once
 from ..support.errors import FreshpoolError
 from ..support.progress import Abandoned, Stop
 from .app import create_app
@@ -61,7 +62,8 @@ def server_for(start: Start) -> uvicorn.Server:
 def serve(start: Start, port: int, announce: Callable[[int], None]) -> None:
     """Until Ctrl-C. `announce` is told the port once it can be connected to."""
     server, closing = server_for(start), Stop()
-    with listen(port) as listener, warnings.catch_warnings():
+    # A slider needs compiled code, however small its pool.
+    with listen(port) as listener, everything_at_once(), warnings.catch_warnings():
         warnings.simplefilter("ignore", ShortRunWarning)  # The page shows them.
         # Else the body of a reply waits for its headers to be acknowledged, which takes 40 ms.
         listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

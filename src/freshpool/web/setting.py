@@ -223,7 +223,7 @@ def _traffic(controls: _Controls, start: Start, originals: list[int]) -> dict[st
     if (pool.arrival_kind if arrivals == GIVEN else arrivals) == "periodic" and len(rates) > 1:
         offsets = controls.choice("offsets", OFFSETS, may_be_given=are_given)
         fields["offsets"] = pool.offsets if offsets == GIVEN else offsets
-    stretches = getattr(pool, "stretches", None)
+    stretches = pool.stretches
     if stretches and arrivals == controls.used["service"] == GIVEN:
         copied = zip(names, (pool.sources[index] for index in originals), strict=True)
         fields["stretches"] = {new: stretches[old] for new, old in copied if old in stretches}
@@ -232,7 +232,7 @@ def _traffic(controls: _Controls, start: Start, originals: list[int]) -> dict[st
 
 def _are_alike(pool: Pool) -> bool:
     is_ranked = pool.preempt == "priority" or pool.offsets not in ("random", "staggered")
-    stretches = {(getattr(pool, "stretches", None) or {}).get(name) for name in pool.sources}
+    stretches = {(pool.stretches or {}).get(name) for name in pool.sources}
     return not is_ranked and len(set(pool.rates)) == len(pool.distinct_laws) == len(stretches) == 1
 
 

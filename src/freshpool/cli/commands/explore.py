@@ -99,11 +99,11 @@ def _from_flags(
     return Start(
         scenario.pool,
         scenario.units,
-        "measured" if getattr(scenario.pool, "stretches", None) else origin,
+        "measured" if scenario.pool.stretches else origin,
         scenario.deadline or {},
         scenario.epsilon or {},
         like=scenario.preset.preset.name if scenario.preset else "",
-        warnings=getattr(scenario, "warnings", ()),
+        warnings=scenario.warnings,
     )
 
 

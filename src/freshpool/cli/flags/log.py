@@ -6,6 +6,7 @@ from typing import Annotated, Any, NamedTuple
 
 from typer import Argument, Option
 
+from ...logs.evidence.start_up import without_start_up
 from ...logs.log import Log
 from ...logs.options import Options
 from ...model.units import Quantities
@@ -36,7 +37,9 @@ class LogFlags:
     log: Annotated[
         str,
         Argument(
-            metavar="LOG", help="CSV or its kin, JSON Lines, Parquet or xlsx; - for standard input."
+            metavar="LOG",
+            help="CSV or its kin, JSON, Parquet or xlsx; a ROS bag, a trace or a load test's "
+            "results (see docs/log-formats.md); - for standard input.",
         ),
         Reads("the log itself"),
     ]
@@ -54,7 +57,9 @@ class LogFlags:
     source: Annotated[
         list[str] | None,
         flag(
-            "NAME", "Report only this source. Repeatable. A column's name acts as --source-column."
+            "NAME",
+            "Report only this source: fit leaves the others' traffic out, and replay keeps it. "
+            "Repeatable, but for fit. A column's name acts as --source-column.",
         ),
     ] = None
     where: Annotated[
@@ -67,6 +72,9 @@ class LogFlags:
     split_at: Annotated[
         str | None, flag("TIME", "A longer pause in sending is the gap between two runs.")
     ] = None
+    skip_start_up: Annotated[
+        bool, Option("--skip-start-up", help="Leave out a source's first updates, if unusual.")
+    ] = False
     time_unit: Annotated[
         str | None, flag("UNIT", "Of plain numbers in the time columns: ms, 100ns…")
     ] = None
@@ -89,10 +97,12 @@ class LogFlags:
         deadline: list[str] | None,
         epsilon: list[str] | None = None,
         scenario: Path | None = None,
+        ends_optional: bool = False,
         **pool: Any,
     ) -> Asked:
         settings = settings_of(scenario, pool, {"deadline": deadline, "epsilon": epsilon})
-        log, only = self._log()
+        log, only = self._log(ends_optional)
+        log = without_start_up(log) if self.skip_start_up else log
         # A log's times are always seconds, so a bare deadline is too.
         deadlines = _each(
             settings, "deadline", log, lambda text: Quantities().time("deadline", text)
@@ -108,7 +118,7 @@ class LogFlags:
             raise InvalidInput("--epsilon needs a --deadline for the same source")
         return Asked(log, settings, deadlines, epsilons)
 
-    def _log(self) -> tuple[Log, list[str]]:
+    def _log(self, ends_optional: bool) -> tuple[Log, list[str]]:
         from ...logs.reader.assembly import log_of
         from ...logs.reader.columns.names import matches
         from ...logs.reader.opening import open_sheet
@@ -124,6 +134,7 @@ class LogFlags:
         options = Options(
             named, self.where, self.time_unit, self.duration_unit, self.day_first, self.decimal,
             self.encoding, self.sheet, self.drop_invalid, self.only, self.split_at,
+            ends_optional=ends_optional,
         )  # fmt: skip
         sheet, only = open_sheet(self.log, options), list(self.source or [])
         for name in only:
