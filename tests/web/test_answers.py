@@ -22,7 +22,7 @@ REPRODUCED = {
         {"sources": "3", "offsets": "aligned", "shape": "gamma", "max_wait": "90ms"}
         | {"servers": "3", "parallelism": "2.5", "order": "lifo", "discard_obsolete": "true"},
     ),
-    "rare": ("--servers 2 --rate 3 --queue 1 --max-wait 1 --deadline 14", {}),
+    "alike": ("", {"sources": "3", "servers": "4", "queue": "1", "deadline": "100ms"}),
     "constant": ("", {"spread": "0", "queue": "1", "deadline": "90ms"}),
     "named": (
         "--rate '-a b=9Hz' --rate b=5Hz --service uniform:low=10ms,high=90ms --servers 1 "
@@ -153,7 +153,8 @@ def test_a_bad_value_gets_a_message_for_its_own_control(name, value, words, star
 def test_a_log_stays_as_measured_until_a_control_moves(start_of, ask, log):
     start = start_of(f"{log} --deadline 120ms")
     fitted, same = start.pool, read_setting(start, {}).pool
-    assert same == fitted.replace()
+    for field in ("sources", "rates", "service_laws", "fixed_offsets", "arrivals", "stretches"):
+        assert getattr(same, field) == getattr(fitted, field)
     assert "of lidar, the worst off," in ask(start, servers="1")["sentence"]
 
     slower = read_setting(start, {"service": "60ms", "rate": "50fps"}).pool
@@ -161,10 +162,25 @@ def test_a_log_stays_as_measured_until_a_control_moves(start_of, ask, log):
     assert slower.rates == pytest.approx((50, 20), rel=1e-6)
     for before, after in zip(fitted.service_laws, slower.service_laws, strict=True):
         assert after.samples == pytest.approx(factor * before.samples, rel=1e-12)
-    assert read_setting(start, {"sources": "3"}).pool.distinct_laws == fitted.service_laws[:1]
+    assert read_setting(start, {"sources": "3", "offsets": "random"}).pool.distinct_laws == fitted.service_laws[:1]
 
     with pytest.raises(BadValues, match="another log"):
         read_setting(start_of(f"{log} --source lidar"), start.values)
+
+
+def test_a_logs_slow_spells_are_kept_or_said_to_be_lost(start_of, ask):
+    rows = [f"{n / 10},{n / 10 + 0.02 + n % 7 / 1e3 + (n % 100 < 8) / 2}" for n in range(1500)]
+    Path("spells.csv").write_text("\n".join(["generated,delivered", *rows]))
+    start = start_of("spells.csv --servers inf --deadline 400ms")
+    assert start.pool.stretches
+    measured = fp.measure("spells.csv").aoi().sf(0.4)
+    assert ask(start)["figures"]["late"]["value"] == pytest.approx(measured, rel=0.15)
+    assert len(read_setting(start, {"sources": "2", "rate": "5fps"}).pool.stretches) == 2
+    Path("pool.toml").write_text(ask(start, "scenario")["text"])
+    saved = fp.read_scenario("pool.toml")
+    assert (saved.pool.stretches, saved.warnings) == (start.pool.stretches, start.warnings)
+    moved = read_setting(start, {"service": "50ms"})
+    assert any("slow spells are left out" in note for note in sentences.notes(start, moved))
 
 
 @pytest.mark.parametrize(

@@ -81,7 +81,12 @@ def _document(pool: Pool, seconds: bool) -> dict[str, Any]:
     return {"version": 2 if beyond_version_1(document) else 1} | document
 
 
-def scenario_text(pool: Pool, seconds: bool, by_source: Mapping[str, Mapping[str, Any]], warnings: Sequence[str] = ()) -> str:
+def scenario_text(
+    pool: Pool,
+    seconds: bool,
+    by_source: Mapping[str, Mapping[str, Any]],
+    warnings: Sequence[str] = (),
+) -> str:
     """The file for `pool`. `by_source` has further keys for its sources, such as deadlines."""
     import tomli_w
 

@@ -185,7 +185,7 @@ def _estimated_deliveries(run: Simulation, source: int) -> dict[str, Banded]:
         error = max(student * math.sqrt(variance), least_error)
         return Banded(ratio, max(ratio - error, 0.0), min(ratio + error, most))
 
-    sums, fates = tally.sums[:, source, :, 0], tally.fates[:, source]
+    sums, fates = tally.sums[:, tally.place_of(source), :, 0], tally.fates[:, source]
     dropped = fates[:, BLOCKED] + fates[:, PREEMPTED]
     figures = {
         "fresh": banded(sums[:, PEAK], sums[:, AGE]),

@@ -88,7 +88,10 @@ def _timeline(_: Start, setting: Setting, query: Query, __: Allowance) -> Data:
 
 
 def _scenario(start: Start, setting: Setting, *_: object) -> Data:
-    return {"name": reproduction.FILE_NAME, "text": reproduction.scenario_file(setting, start.warnings)}
+    return {
+        "name": reproduction.FILE_NAME,
+        "text": reproduction.scenario_file(setting, start.warnings),
+    }
 
 
 QUESTIONS: dict[str, Callable[..., Data]] = {
