@@ -154,10 +154,10 @@ def test_a_slow_answer_says_why_and_is_dropped_for_the_next(example, opened):
 @pytest.mark.parametrize("scheme", ["light", "dark"])
 def test_bad_values_and_overload_on_a_phone(scheme, example, opened):
     page = opened(example, color_scheme=scheme, **PHONE)
-    enter(page, "Time for a frame", NAME)
+    enter(page, "Time taken", NAME)
     expect(page.locator("#service-message")).to_contain_text(NAME)
     expect(page.locator("#service-value")).to_have_attribute("aria-invalid", "true")
-    enter(page, "Time for a frame", "50")
+    enter(page, "Time taken", "50")
     page.get_by_label("Like").select_option("triton")
     expect(page.locator("#sentence")).to_contain_text("grows without end: the work is 150 %")
     expect(page.locator("#service-message")).to_be_hidden()

@@ -138,5 +138,5 @@ def notes(start: Start, setting: Setting) -> list[str]:
             "measured. The tail may be far too hopeful."
         )
     elif start.origin == "measured" and setting.values["shape"] != GIVEN:
-        found.append("The time for a frame no longer has the shape that was measured.")
+        found.append("The time taken no longer has the shape that was measured.")
     return found

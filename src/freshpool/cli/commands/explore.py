@@ -7,7 +7,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ...display.answers.ages import MOST_SOURCES_SHOWN, source_label
+from ...display.answers.ages import source_label
 from ...display.answers.measured import SECONDS
 from ...logs import fitting
 from ...logs.fitted import FittedPool
@@ -123,7 +123,7 @@ def _from_log(
         policy=flags.policy[0] if flags.policy else None,
     )
     deadlines = {name: marks[0] for name, marks in asked.deadlines.items() if marks}
-    notes = [*_measured_lags(fitted)[:MOST_SOURCES_SHOWN], *fitted.notes]
+    notes = [*_measured_lags(fitted), *fitted.notes]
     return Start(fitted, SECONDS, "measured", deadlines, asked.epsilons, "", notes, fitted.warnings)
 
 

@@ -51,7 +51,7 @@ export function showAnswer(start, answer, pinned) {
   const names = Object.keys(FIGURES).filter((name) => answer.figures?.[name] || isAwaited(answer, name));
   document.body.dataset.verdict = verdict;
   say(byId("verdict"), VERDICTS[verdict]);
-  say(byId("sentence"), sentenceOf(answer));
+  say(byId("sentence"), sentenceOf(answer).replace(/(\d) (%|(?:[mµn]?s|fps)\b)/g, "$1\u00a0$2"));
   say(byId("hint"), answer.hint ?? "");
   say(byId("glance"), glance(answer));
   byId("figures").replaceChildren(...names.map((name) => tile(name, answer.figures[name] ?? AWAITED, pinned?.figures?.[name])));

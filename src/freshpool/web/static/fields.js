@@ -44,7 +44,7 @@ export const groupsFor = (start) => [
   {
     title: "Work",
     fields: [
-      { name: "service", label: "Time for a frame", stops: times, unit: "ms" },
+      { name: "service", label: "Time taken", stops: times, unit: "ms", help: () => "By one worker, for one frame, on average." },
       {
         name: "spread", label: "Its spread", when: (values) => values.shape !== "exponential",
         stops: fixed(...upTo(20, 0).map((n) => n / 20), 1.2, 1.4, 1.6, 1.8, 2),
