@@ -162,7 +162,10 @@ def test_a_log_stays_as_measured_until_a_control_moves(start_of, ask, log):
     assert slower.rates == pytest.approx((50, 20), rel=1e-6)
     for before, after in zip(fitted.service_laws, slower.service_laws, strict=True):
         assert after.samples == pytest.approx(factor * before.samples, rel=1e-12)
-    assert read_setting(start, {"sources": "3", "offsets": "random"}).pool.distinct_laws == fitted.service_laws[:1]
+    assert (
+        read_setting(start, {"sources": "3", "offsets": "random"}).pool.distinct_laws
+        == fitted.service_laws[:1]
+    )
 
     with pytest.raises(BadValues, match="another log"):
         read_setting(start_of(f"{log} --source lidar"), start.values)
