@@ -11,6 +11,7 @@ from ..support.errors import FreshpoolError, Infeasible, InvalidInput, NotSolvab
 from ..support.table import printable
 from . import caveats, invocation
 from .commands import (
+    advise,
     allocate,
     compile,
     explore,
@@ -33,10 +34,21 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-_COMMANDS = (
-    solve, simulate, size, rate, allocate, sweep, measure, fit, replay, explore, paper, compile,
-)  # fmt: skip
-for _module in _COMMANDS:
+for _module in (
+    advise,
+    solve,
+    simulate,
+    size,
+    rate,
+    allocate,
+    sweep,
+    measure,
+    fit,
+    replay,
+    paper,
+    compile,
+    explore,
+):
     _name = _module.__name__.rpartition(".")[2]
     app.command(_name, epilog=f"\b\nExample:\n  {_module.EXAMPLE}")(
         with_flag_groups(getattr(_module, _name))

@@ -9,14 +9,14 @@ import numpy as np
 
 from ...support.checks import Floats, Integers
 from ...support.progress import Progress
-from ...support.threads import mapped
-from ..chain import Complexes, Transform, transform_threads
+from ...support.threads import Team
+from ..chain import TINY, Complexes, Transform, transform_threads
+from ..simd import WIDTH
 from .band import Band
 from .band_walker import BandWalker
 from .decay_rate import slowest_decay
-from .elimination import exit_flow, moments, trimmed
+from .elimination import exit_flow, fitted, moments, trimmed
 from .rows import EDGE, NONE, Rows, connect
-from .simd import WIDTH
 
 Move = tuple[Integers, Floats | float]
 
@@ -25,6 +25,9 @@ _CELLS_FOR_THREADS = 5000
 _UNCUT_STATES = 1000  # Below this, finding a band costs more than it saves.
 _FIRST_CUT = 80.0  # Cuts double in depth from here, so that a few bands serve every call.
 _DEEPEST_CUT = 640.0  # Deeper than this, the mass to keep would underflow within its row.
+_UNFITTED_WIDTH = 100  # Shorter rows have little to gain from a band that is fitted to the tilt.
+_CELLS_TO_NARROW, _LANES_TO_NARROW = 500_000, 32  # It takes three passes, which many θ must repay.
+_NARROW_SHARE, _ROUNDING = 1e-26, 5e-16
 
 
 class Lattice:
@@ -44,10 +47,9 @@ class Lattice:
         loss: Floats,
         edge_loss: Floats | None = None,
         at_risk: Any,
-        start_rows: Integers,
         start: Floats,
     ) -> None:
-        target = np.full((EDGE + 1, len(length)), NONE, dtype=np.int32)
+        target = np.zeros((EDGE + 1, len(length)), dtype=np.int32)  # No rate: no move.
         rate = np.zeros(target.shape)
         for link, move in enumerate(moves):
             target[link], rate[link] = move
@@ -55,18 +57,18 @@ class Lattice:
             target[EDGE], rate[EDGE] = edge_move
         if edge_loss is None:
             edge_loss = np.zeros(len(length))
-        source, inner_out, last_out, self.top_rate, span = connect(
+        source, inner_out, last_out, self.top_rate, self._span, self.states = connect(
             length, birth, death, target, rate, exit + loss, edge_loss
         )
         self.rows = Rows(
             length, birth, death, target, source, rate, exit, loss,
-            inner_out, last_out, at_risk, start_rows, start,
+            inner_out, last_out, at_risk, start,
         )  # fmt: skip
-        self.states, self._span = int(length.sum()), int(span)
         self._bands: dict[float, Band] = {}
+        self._margin = 2 * WIDTH  # It only grows, until it is enough for `_fitted`.
 
     def walker(self, threshold: float) -> BandWalker:
-        return BandWalker(self.rows, self.states, self.top_rate, threshold)
+        return BandWalker(self.rows, self._span, self.states, self.top_rate, threshold)
 
     def _band(self, depth: float) -> Band:
         """Cells that a path leaves with chance under about exp(−depth)."""
@@ -82,31 +84,62 @@ class Lattice:
             )
         margin = int(min(depth, _DEEPEST_CUT))
         while depth not in self._bands:
-            band = trimmed(self.rows, self._span, 0.0, -depth - math.log(self.states), margin)
+            band = trimmed(self.rows, self._span, -depth - math.log(self.states), margin)
             if band.log_dropped <= -depth or margin > length.max():
                 self._bands[depth] = band
             margin *= 8
         return self._bands[depth]
 
     def transform(self, thetas: Complexes, depth: float) -> Transform:
-        band = self._band(depth)
-        if depth > _DEEPEST_CUT and len(thetas) > _MOST_LANES and band.width > 100:
+        band, first = self._band(depth), None
+        if depth > _DEEPEST_CUT and band.width > _UNFITTED_WIDTH:
             # Cells that underflow beside the rest of their row can be skipped at no further loss.
-            fitted = trimmed(self.rows, self._span, thetas[0].real, -math.inf, band.width)
-            band = fitted._replace(log_dropped=-math.inf)
-        batches = self._batches(thetas, band)
-        flows: list[Complexes] = []
+            band, first = self._fitted(thetas[:WIDTH], TINY)
+            if len(thetas) <= WIDTH:
+                return Transform(first[0], first[1] * math.log(2), band.log_dropped)
+        if len(thetas) > _LANES_TO_NARROW and band.cells > max(_CELLS_TO_NARROW, self.states / 12):
+            first = first or exit_flow(self.rows, self._span, band, thetas[:1])
+            band = self._narrowed(band, thetas[:1], first)
         threads = transform_threads() if band.cells > _CELLS_FOR_THREADS else 1
-        with Progress("Inverting", len(batches)) as progress:
-            for found in mapped(partial(exit_flow, self.rows, self._span, band), batches, threads):
-                flows.append(found[0][len(flows) > 0 :])
-                progress.advance()
+        batches, solve = (
+            self._batches(thetas, band, threads),
+            partial(exit_flow, self.rows, self._span, band),
+        )
+        flows: list[Complexes] = []
+        with Progress("Inverting", len(batches)) as progress, Team(threads) as team:
+            for done in range(0, len(batches), threads):
+                for found in team.map(solve, batches[done : done + threads]):
+                    flows.append(found[0][len(flows) > 0 :])
+                    progress.advance()
         return Transform(np.concatenate(flows), found[1] * math.log(2), band.log_dropped)
 
-    def _batches(self, thetas: Complexes, band: Band) -> list[Complexes]:
+    def _fitted(self, thetas: Complexes, share: float) -> tuple[Band, tuple[Complexes, int]]:
+        """`fitted`, with a margin so wide that only the `share` limits the band."""
+        allowed, margin = math.log(share * self.states * self.top_rate), self._margin
+        while True:
+            band, flow = fitted(self.rows, self._span, thetas, share, margin)
+            if band.log_dropped <= allowed or margin > self.rows.length.max():
+                return band._replace(log_dropped=-math.inf), flow
+            self._margin = margin = 8 * margin
+
+    def _narrowed(self, band: Band, real_theta: Complexes, flow: tuple[Complexes, int]) -> Band:
+        """A far narrower part of `band` if it gives the same exit `flow`, and otherwise `band`.
+
+        What it loses at the real θ bounds what it loses at any θ with that real part.
+        """
+        core, _ = self._fitted(real_theta, _NARROW_SHARE)
+        low, high = np.maximum(band.low, core.low), np.minimum(band.high, core.high)
+        core = core._replace(low=low, high=high, log_dropped=band.log_dropped)
+        kept, exponent = exit_flow(self.rows, self._span, core, real_theta)
+        with np.errstate(over="ignore"):
+            ratio = kept[0].real / flow[0][0].real * np.exp2(exponent - flow[1])
+        return core if abs(ratio - 1) <= _ROUNDING else band
+
+    def _batches(self, thetas: Complexes, band: Band, threads: int) -> list[Complexes]:
         """Each starts with the real θ, so that all come out with one exponent."""
         bytes_each = np.complex128().nbytes * (self._span + 2) * band.width
         lanes = min(max(_BATCH_BYTES // bytes_each // WIDTH, 1) * WIDTH, _MOST_LANES)
+        lanes = min(lanes, math.ceil((len(thetas) - 1 + threads) / threads / WIDTH) * WIDTH)
         return [
             np.concatenate([thetas[:1], thetas[first : first + lanes - 1]])
             for first in range(1, max(len(thetas), 2), lanes - 1)
@@ -148,7 +181,7 @@ class Lattice:
         used = rates != 0
         places = np.tile(state, len(entries))[used], targets[used]
         start = np.zeros(self.states)
-        for n, masses in zip(rows.start_rows, rows.start, strict=True):
+        for n, masses in enumerate(rows.start):
             start[first[n] : first[n] + rows.length[n]] = masses[: rows.length[n]]
         matrix = coo_array((rates[used], places), shape=(self.states, self.states)).tocsr()
         return start, matrix, rows.exit[row]
