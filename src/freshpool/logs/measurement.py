@@ -26,7 +26,13 @@ _TOO_FEW = "an age needs two fresh deliveries, as it is measured from the first 
 
 
 class Counts(NamedTuple):
-    """How many of a source's updates lowered the age, came too late to, or never came."""
+    """How many of a source's updates met each end.
+
+    Attributes:
+        fresh: Those that lowered the age.
+        obsolete: Those that came too late to.
+        undelivered: Those that never came.
+    """
 
     fresh: int
     obsolete: int

@@ -57,6 +57,7 @@ class Law(ABC):
     def _identity(self) -> object: ...
 
     def std(self) -> float:
+        """The standard deviation."""
         return math.sqrt(self.var())
 
     def rvs(self, size: int = 1, rng: Any = None) -> Floats:

@@ -62,9 +62,11 @@ class PhaseType(Law):
         return float(row.sum())
 
     def mean(self) -> float:
+        """The mean time."""
         return self.moment(1)
 
     def var(self) -> float:
+        """The variance."""
         # By the law of total variance, whose terms are all positive and so cannot cancel.
         leaving = -self.T.diagonal()
         onward = (self.T + np.diag(leaving)) / leaving[:, None]
@@ -85,6 +87,7 @@ class PhaseType(Law):
         return self
 
     def sf(self, x: Floats) -> Floats:
+        """P(X > x)."""
         fastest = -self.T.diagonal().min()
         times = np.clip(np.ravel(x), 0, 1e300 / max(fastest, 1)) * fastest
         jump = np.eye(len(self.alpha)) + self.T / fastest
