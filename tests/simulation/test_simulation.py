@@ -43,7 +43,9 @@ def test_agrees_with_solve(pool):
 
 @pytest.mark.parametrize("row", reference("extensions") + reference("periodic"))
 def test_reference_figures(row):
-    run = fp.simulate(pool_of(row), updates=600_000, rng=3, deadlines=row["x"])
+    # Naming the rare ones too would call for particles, which have tests of their own.
+    common = [x for x, chance in zip(row["x"], row["aoi"]["sf"], strict=True) if chance > 3e-3]
+    run = fp.simulate(pool_of(row), updates=600_000, rng=3, deadlines=common)
     for measure in {"aoi", "peak_aoi"} & row.keys():
         law = getattr(run, measure)(row.get("source", 0))
         inside(np.array(row[measure]["sf"]), law.sf_interval(row["x"], SURE))
