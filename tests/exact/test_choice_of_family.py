@@ -45,7 +45,9 @@ def pools_by_family(busy_pools):
 
 def test_the_table_can_name_every_field():
     with_a_column = {"servers", "arrival_rate", "service_rate", "service", "arrivals"}
-    assert DEFAULTS.keys() == with_a_column | {"policy", "preempt"} | SAMPLES.keys()
+    # `solve` sets a fit's stretches aside, with a warning, before it chooses a family.
+    others = {"policy", "preempt", "stretches"}
+    assert DEFAULTS.keys() == with_a_column | others | SAMPLES.keys()
 
 
 def test_the_table_lists_exactly_what_some_family_takes(busy_pools):

@@ -14,6 +14,7 @@ from ...logs.reading import read_log
 from ...logs.replaying import replay
 from ...model.laws import erlang, hyperexponential
 from ...model.pool import Pool
+from ...model.stretches import Stretches
 from ...planning.violation import violation
 from ...simulation.simulate import simulate
 from ...support import compiling
@@ -34,6 +35,7 @@ _SOLVED: list[dict[str, Any]] = [
 ]
 _SIMULATED: list[dict[str, Any]] = [
     {},
+    {"stretches": {"0": Stretches([0.4, 0.6], [1, 2], [0, 1])}},
     {"queue": 2, "arrivals": "periodic", "service": hyperexponential([0.5, 0.5], [1, 2])},
 ]
 
@@ -65,6 +67,7 @@ def _logs() -> None:
     texts = {
         "shuffled.csv": "sent,done\n" + "".join(f"{n}.5,{n + 1}.75\n" for n in shuffled),
         "lossy.csv": 'sent,done,note\n0,1,"a"\n2,,"b, c"\n3,5,"d"\n6,7\n',
+        "named.csv": "source,sent,done\nb,0,1\na,1,2\nb,2,3\na,3,4\n",
         "dated.csv": "sent,done\n" + "".join(f"{dated(n)},{dated(n + 1)}\n" for n in range(5)),
         "lines.jsonl": "\n".join(json.dumps({"sent": n, "done": n + 1}) for n in range(5)),
     }
@@ -73,8 +76,8 @@ def _logs() -> None:
             path = Path(folder, name)
             path.write_text(text, "utf-8")
             measured = measure(read_log(path))
-            for age in (measured.aoi(), measured.peak_aoi()):
-                _ = age.mean(), age.std(), age.sf(1), age.median()
+            for age in (measured.aoi(0), measured.peak_aoi(0)):
+                _ = age.mean(), age.std(), age.sf(1), age.median(), age.mean_interval()
 
 
 _TASKS = {
