@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from ...model.laws.wording import law_text
 from ...model.units import Units, counted, number
 from ...planning.real_law import (
     CONFIRMED,
@@ -28,9 +29,9 @@ def with_approximations(answer: Answer, check: RealLawCheck, units: Units) -> An
         return answer
     answer.headline = f"Approximately: {answer.headline}"
     answer.warnings += (
-        f"These figures are approximate: the service {law!r} was replaced by a phase-type law "
-        f"of {counted(len(fit.alpha), 'phase')}, whose cdf is off by up to {number(fit.error, 2)}. "
-        "Tails can be off by far more; check with freshpool simulate."
+        f"These figures are approximate: the service ({law_text(law, units)}) was replaced by a "
+        f"phase-type law of {counted(len(fit.alpha), 'phase')}, whose cdf is off by up to "
+        f"{number(fit.error, 2)}. Tails can be off by far more; check with freshpool simulate."
         for law, fit in check.fits.items()
     )
     verdict, figures = verdict_of(check.findings), list(map(_finding_data, check.findings))

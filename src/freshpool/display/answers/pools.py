@@ -5,7 +5,8 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from ...logs.replaying import RULES
-from ...model.laws import Empirical, Law
+from ...model.laws import Law
+from ...model.laws.wording import law_text
 from ...model.policies import POLICIES, VICTIMS
 from ...model.pool import Pool
 from ...model.units import Units, counted, number
@@ -73,17 +74,11 @@ def _queue_text(pool: Pool) -> str:
     return text + f", dropping the {pool.drop} when full" * is_finite
 
 
-def _law_text(law: Law | None) -> str:
-    if isinstance(law, Empirical) and len(law.values) > 1:
-        return f"drawn from {counted(len(law.samples), 'sample')}"
-    return repr(law)
-
-
 def _sources_text(pool: Pool, units: Units) -> str:
     sources, several = counted(len(pool.rates), _SOURCE_NOUNS[pool.arrival_kind]), pool.rates[1:]
     text = f"{sources} at rate {units.rate(sum(pool.rates))}{' in all' if several else ''}"
-    if pool.arrival_kind == "renewal":
-        return f"{text} with gaps {_law_text(pool.gap_law)}"
+    if pool.arrival_kind == "renewal" and pool.gap_law:
+        return f"{text} with gaps {law_text(pool.gap_law, None)}"
     return f"{text}, {_offsets_text(pool)}" if several and pool.arrival_kind == "periodic" else text
 
 
@@ -98,8 +93,9 @@ def _offsets_text(pool: Pool) -> str:
 
 def _service_texts(pool: Pool, units: Units) -> Iterator[str]:
     def text(law: Law) -> str:
-        kind = "exponential service" if law.exponential_rate else f"service {_law_text(law)}"
-        return f"{kind} with mean {units.time(law.mean())}"
+        if law.exponential_rate:
+            return f"exponential service with mean {units.time(law.mean())}"
+        return f"service {law_text(law, units)}"
 
     if len(pool.distinct_laws) == 1:
         yield text(pool.service_law)
