@@ -3,6 +3,7 @@
 import gc
 import sys
 from collections.abc import Sequence
+from contextvars import copy_context
 from typing import Annotated
 
 import typer
@@ -26,7 +27,9 @@ from .commands import (
 )
 from .compile_notice import announcing_compilation
 from .flags.groups import with_flag_groups
+from .help import Command
 from .status import Status
+from .wording import with_flags
 
 app = typer.Typer(
     rich_markup_mode=None,
@@ -48,7 +51,7 @@ for _module in (
     compile,
 ):
     _name = _module.__name__.rpartition(".")[2]
-    app.command(_name, epilog=f"\b\nExample:\n  {_module.EXAMPLE}")(
+    app.command(_name, cls=Command, epilog=f"\b\nExample:\n  {_module.EXAMPLE}")(
         with_flag_groups(getattr(_module, _name))
     )
 
@@ -86,6 +89,11 @@ def _fail(message: str, status: Status) -> int:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    # In a context of its own, so that its units do not reach the library's later messages.
+    return copy_context().run(_main, arguments)
+
+
+def _main(arguments: Sequence[str] | None) -> int:
     invocation.TYPED.set(sys.argv[1:] if arguments is None else arguments)
     words = _with_csv_default(invocation.TYPED.get()) or ["--help"]
     if hasattr(sys.stdout, "reconfigure"):
@@ -101,17 +109,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except typer.TyperException as error:
         return _fail(error.format_message(), Status.INVALID_INPUT)
     except Infeasible as error:
-        return _fail(str(error), Status.INFEASIBLE)
+        return _fail(with_flags(str(error)), Status.INFEASIBLE)
     except InvalidInput as error:
-        return _fail(str(error), Status.INVALID_INPUT)
+        return _fail(with_flags(str(error)), Status.INVALID_INPUT)
     except NotSolvable as error:
-        return _fail(str(error), Status.NOT_SOLVABLE)
+        return _fail(with_flags(str(error)), Status.NOT_SOLVABLE)
     except PointsLost as error:
-        return _fail(str(error), Status.POINTS_LOST)
+        return _fail(with_flags(str(error)), Status.POINTS_LOST)
     except MemoryError:
         return _fail("there is not enough memory for this; try a smaller size", Status.NOT_SOLVABLE)
     except FreshpoolError as error:
-        return _fail(str(error), Status.INVALID_INPUT)
+        return _fail(with_flags(str(error)), Status.INVALID_INPUT)
 
 
 def run() -> int:

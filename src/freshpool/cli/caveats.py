@@ -8,6 +8,7 @@ from typing import Any
 
 from ..support.errors import FitWarning
 from ..support.table import printable
+from .wording import with_flags
 
 _gathered: dict[str, None] = {}
 
@@ -41,4 +42,4 @@ def gathering() -> Iterator[None]:
             yield
         finally:
             for text in take():
-                print(f"Warning: {printable(text)}", file=sys.stderr)
+                print(f"Warning: {printable(with_flags(text))}", file=sys.stderr)

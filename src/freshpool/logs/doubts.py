@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..model.units import percent
 from ..support.checks import Floats
 from .diagnosis import ENOUGH, Seen
 from .fitted import SourceFit
@@ -62,14 +63,14 @@ def doubts_of_prediction(
     counts = measured.counts(name)
     if not blocks and counts.undelivered > 0.01 * sum(counts):
         yield (
-            f"lost {100 * counts.undelivered / sum(counts):.3g} % of its updates. If they were "
+            f"lost {percent(counts.undelivered / sum(counts))} of its updates. If they were "
             "preempted, the durations seen are cut short: only the quick ones finished"
         )
     if found.predicted is None:
         yield "gets no age from the model: its updates would not be delivered"
     elif abs(found.error) > max(_FAR_OFF, 4 / math.sqrt(counts.fresh)):
         side = "high" if found.error > 0 else "low"
-        yield f"is mispredicted: the model's mean age is {100 * abs(found.error):.3g} % too {side}"
+        yield f"is mispredicted: the model's mean age is {percent(abs(found.error))} too {side}"
 
 
 def doubts_of_pooling(seen: dict[str, Seen]) -> Iterator[str]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..model.pool import Pool, require_pool
 from ..model.result import Fates, Source, source_index
-from ..model.units import counted
+from ..model.units import counted, percent
 from ..simulation.event_loop.servers import Servers, require_simulated
 from ..simulation.event_loop.state import BLOCKED, PREEMPTED, Arrivals, Ledger
 from ..simulation.simulate import seed_from
@@ -166,7 +166,7 @@ def _overload(log: Log, rules: Pool) -> str | None:
         return None
     load = np.mean(log._finished - log._generated) * (len(log) - 1) / span / rules.capacity
     warning = (
-        f"On {counted(rules.servers, 'server')} the load is {100 * load:.4g} % of what the pool "
+        f"On {counted(rules.servers, 'server')} the load is {percent(load, 4)} of what the pool "
         "can serve, so work piles up: a longer log would give higher ages."
     )
     return warning if load > 1 + 1e-9 else None

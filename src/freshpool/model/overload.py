@@ -4,6 +4,7 @@ import math
 
 from ..support.errors import Overloaded
 from .pool import Pool
+from .units import percent
 
 # A load that is meant to be full, such as 25 Hz × 40 ms, may round to just under it.
 _FULL = 1 - 1e-12
@@ -42,7 +43,7 @@ def backlog_warning(pool: Pool) -> str | None:
 
 
 def _load_text(pool: Pool) -> str:
-    return f"the load is {100 * pool.load / pool.capacity:.4g} % of what the pool can serve"
+    return f"the load is {percent(pool.load / pool.capacity, 4)} of what the pool can serve"
 
 
 def require_steady(pool: Pool) -> None:

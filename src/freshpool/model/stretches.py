@@ -14,6 +14,7 @@ from ..support.errors import FitWarning, InvalidInput
 from .by_source import ByName
 from .laws import Law
 from .laws.law import read_only
+from .units import time_text
 
 _LEAST_UPDATES_BEYOND = 3
 
@@ -89,7 +90,8 @@ def checked_stretches(value: Any, laws: Mapping[str, Law]) -> ByName | None:
         if fitted is not None and abs(mean - fitted) > 1e-6 * fitted:
             raise InvalidInput(
                 f"the stretches of source {checks.shown(name)} go with a mean service time of "
-                f"{fitted:.6g}, not {mean:.6g}: leave them out, or keep the fitted service"
+                f"{time_text(fitted, 6)}, not {time_text(mean, 6)}: leave them out, or keep the "
+                "fitted service"
             )
     return ByName({name: value[name] for name in laws if name in value}) or None
 

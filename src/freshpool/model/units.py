@@ -2,6 +2,7 @@
 
 import math
 import re
+from contextvars import ContextVar
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -22,6 +23,8 @@ _HERTZ_IN = {"hz": 1, "fps": 1, "khz": 1000, "ghz": 10**9}
 _CASED_HERTZ_IN = {"mHz": Fraction(1, 1000), "MHz": Fraction(10**6)}
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*(\S.*?)?\s*")
 _TIME_SCALES = ((3600, "h"), (60, "min"), (1, "s"), (1e-3, "ms"), (1e-6, "µs"), (1e-9, "ns"))
+# Smaller shares read better as powers of ten than as percentages.
+LEAST_PERCENT = 1e-5
 
 
 def check_time_unit(unit: str) -> None:
@@ -70,7 +73,11 @@ class Quantities:
                 "give every time and rate a unit, or none of them"
             )
         value = Fraction(match[1]) * size  # exact, so that 100ms is the same double as 0.1
-        return checks.positive(field, float(value) if abs(value) < 1e308 else math.inf)
+        if not (abs(value) < 1e308 and float(value) > 0):
+            raise InvalidInput(
+                f"{field} must be a positive, finite number, not {checks.shortened(str(text))}"
+            )
+        return float(value)
 
 
 def number(value: float | None, digits: int = 4) -> str:
@@ -80,6 +87,26 @@ def number(value: float | None, digits: int = 4) -> str:
     if 10**digits <= abs(value) < 1e7:
         return f"{value:,.0f}"
     return re.sub(r"e([+-])0", r"e\1", f"{value:.{digits}g}").replace("e+", "e")
+
+
+def percent(share: float | None, digits: int = 3) -> str:
+    """A share as a percentage, or as it is if that would need a power of ten."""
+    if share is None or math.isnan(share):
+        return number(None)
+    if 0 < abs(share) < LEAST_PERCENT:
+        return number(share, digits)
+    return f"{_hundredths(share, digits)} %"
+
+
+def percent_range(low: float, high: float, digits: int = 2) -> str:
+    if any(0 < end < LEAST_PERCENT for end in (low, high)):
+        return f"{number(low, digits)} to {number(high, digits)}"
+    return f"{_hundredths(low, digits)} to {_hundredths(high, digits)} %"
+
+
+def _hundredths(share: float, digits: int) -> str:
+    value = 100 * share
+    return f"{value:,.0f}" if 10**digits - 0.5 <= value < 1e15 else number(value, digits)
 
 
 def counted(count: float, noun: str) -> str:
@@ -111,3 +138,17 @@ class Units:
 
     def rate(self, value: float, digits: int = 4) -> str:
         return number(value, digits) + (" Hz" if self.seconds else "")
+
+
+# A pool does not know its units. A command does, and sets them for the library's messages.
+MESSAGE_UNITS: ContextVar[Units] = ContextVar("message_units", default=Units())  # noqa: B039
+
+
+def rate_text(value: float, digits: int = 4) -> str:
+    """For a message."""
+    return MESSAGE_UNITS.get().rate(value, digits)
+
+
+def time_text(value: float, digits: int = 4) -> str:
+    """For a message."""
+    return MESSAGE_UNITS.get().time(value, digits)

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from ..model.pool import Pool, require_pool
+from ..model.units import rate_text
 from ..support.checks import Floats
 from ..support.errors import Infeasible, NotSolvable
 from ..support.progress import Progress
@@ -212,7 +213,7 @@ def _best_response(
         work = len(group) * pool.service_laws[group[0]].mean()
         if not tried or max(tried) * work < 16 * pool.capacity:
             raise
-        found, reach = None, f" up to {max(tried):.3g}"
+        found, reach = None, f" up to {rate_text(max(tried), 3)}"
     if ripples and found is None:
         # The grid's best point need not lie at the bottom of a ripple.
         nearest = min(tried, key=excess)
@@ -229,7 +230,9 @@ def _best_response(
     floor = tried[best][group[0]]
     whose = f" for source {pool.sources[group[0]]!r}" if len(rates) > 1 else ""
     where = (
-        f"at rate {best:.4g}" if excess(best) < excess(max(tried)) - 1e-9 else "as the rate grows"
+        f"at rate {rate_text(best)}"
+        if excess(best) < excess(max(tried)) - 1e-9
+        else "as the rate grows"
     )
     raise Infeasible(
         f"no rate{reach} meets epsilon {own.by_source[group[0]].epsilon:.3g}{whose} under "

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..exact.solution import solve
 from ..model.pool import Pool, require_pool
+from ..model.units import rate_text
 from ..model.violation import Violation
 from ..support.errors import Infeasible, NeverDelivered, NotSolvable
 from ..support.progress import Progress
@@ -220,10 +221,10 @@ def _under_the_floor(
     try:
         rate = lowest_rates(pool.replace(servers=math.inf), targets.only([short])).rates[short]
         # The peak age of a periodic source may gain from a lower rate.
-        change = "above {:.6g}, up" if rate >= pool.rates[short] * (1 - 1e-9) else "of {:.6g}, down"
+        change = "above {}, up" if rate >= pool.rates[short] * (1 - 1e-9) else "of {}, down"
         remedy = (
             f"{'it' if short == index else f'source {pool.sources[short]!r}'} comes within reach "
-            f"at a rate {change.format(rate)} from {pool.rates[short]:.6g}"
+            f"at a rate {change.format(rate_text(rate, 6))} from {rate_text(pool.rates[short], 6)}"
         )
     except Infeasible:
         remedy = "no rate helps either: lengthen the deadline or shorten the service"

@@ -40,8 +40,8 @@ def _count(field: str, written: Any, least: int) -> float:
     return value if value == math.inf else checks.whole(field, value, least)
 
 
-def read_servers(written: Any) -> float:
-    return _count("servers", written, least=1)
+def read_servers(written: Any, field: str = "servers") -> float:
+    return _count(field, written, least=1)
 
 
 def _switch(field: str, written: Any) -> bool:

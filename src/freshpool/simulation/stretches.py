@@ -10,7 +10,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from ..model.pool import Pool
-from ..model.units import number
+from ..model.units import percent
 from ..support import checks
 from ..support.checks import Floats, Integers
 from ..support.compiling import compiled, step
@@ -51,7 +51,7 @@ def beyond_reach(pool: Pool, chances: Mapping[int, float]) -> Iterator[str]:
         whose = f" for {checks.listed(reaches, 6)}" * (len(pool.sources) > 1)
         yield (
             f"This is beyond the log's reach{whose}: it has too few episodes to show a violation "
-            f"under {number(100 * max(reaches.values()), 2)} %. Its stretches hold no worse "
+            f"under {percent(max(reaches.values()), 2)}. Its stretches hold no worse "
             "episode than it did, and the real system may. Fit a longer log."
         )
 

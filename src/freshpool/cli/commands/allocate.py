@@ -7,6 +7,7 @@ from typing import Annotated
 from typer import Option
 
 from ...display.answers.allocations import allocation_answer
+from ...model.units import MESSAGE_UNITS
 from ...planning.allocation.allocate import OBJECTIVES, Allocation
 from ...planning.allocation.allocate import allocate as allocate_rates
 from ...planning.outcomes import plans_of
@@ -72,7 +73,9 @@ def allocate(
             pool.with_rates([scenario.quantities.rate("total", total) / count] * count)
             for pool in pools
         ]
-    goal = checks.one_of("objective", objective.replace("-", "_"), OBJECTIVES)
+        MESSAGE_UNITS.set(scenario.units)  # The total may be all that has a unit.
+    spellings = [each.replace("_", "-") for each in OBJECTIVES]
+    goal = checks.one_of("--objective", objective.replace("_", "-"), spellings).replace("-", "_")
     pools = approximation.of_pools(pools)
     plan = partial(
         allocate_rates,

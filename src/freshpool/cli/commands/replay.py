@@ -57,7 +57,7 @@ def replay(
     )  # fmt: skip
     # A log's times are always seconds, so a bare --max-wait is too.
     given = read_rules(settings, Quantities())
-    behind = None if log_servers is None else read_servers(log_servers)
+    behind = None if log_servers is None else read_servers(log_servers, "--log-servers")
     traffic = traffic_of(log, seed, services.laws(log.sources), behind)
     rules = traffic.completed(given)
     usual = rules.pop("servers", "inf")

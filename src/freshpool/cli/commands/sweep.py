@@ -10,6 +10,7 @@ from typing import Annotated
 from typer import Option
 
 from ...display.answers.sweeps import sweep_answer
+from ...model.units import MESSAGE_UNITS
 from ...planning.sweep import resume_file
 from ...planning.sweep.grid import sweep as sweep_grid
 from ...scenario.scenario import Scenario
@@ -69,6 +70,7 @@ def sweep(
     grid = dict(read_axis(name, text, scenario.quantities) for name, text in varied)
     if len(grid) < len(varied):
         raise InvalidInput("--vary names a flag twice: list its values once")
+    MESSAGE_UNITS.set(scenario.units)
     asked = list(grid)
     if any(grid.get("queue", [])) and not scenario.policies_named:
         grid.setdefault("policy", ["NP"])
@@ -101,7 +103,12 @@ def sweep(
         print(f"The sweep was interrupted. {advice}", file=sys.stderr)
         raise
     approximation.check_sweep(pool, grid, scenario.deadline, peak)
-    answer = sweep_answer(table, peak, scenario.units, has_queue=pool.queue > 0)
+    timed = [
+        axis
+        for axis, (name, _) in zip(asked, varied, strict=True)
+        if name.replace("_", "-").startswith("service-time")
+    ]
+    answer = sweep_answer(table, peak, scenario.units, pool.queue > 0, grid, timed)
     describe_preset(answer, scenario.preset, varied=asked)
     warn_of_idle_rules(answer, pool, scenario.preset, **grid)
     output.emit(approximation.declared(answer, scenario.units), scenario.units)

@@ -40,7 +40,7 @@ def varied_flags(flags: PoolFlags, vary: Sequence[str]) -> tuple[PoolFlags, list
 def read_axis(name: str, text: str, quantities: Quantities) -> tuple[str, list[Any]]:
     """The axis of `sweep` that the flag `name` stands for, and its values."""
     readers: dict[str, Reader] = {
-        "servers": lambda _, each: read_servers(each),
+        "servers": lambda label, each: read_servers(each, label),
         "rate": quantities.rate,
         "service_rate": quantities.rate,
         "service_time": quantities.time,

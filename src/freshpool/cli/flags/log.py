@@ -9,7 +9,7 @@ from typer import Argument, Option
 from ...logs.evidence.start_up import without_start_up
 from ...logs.log import Log
 from ...logs.options import Options
-from ...model.units import Quantities
+from ...model.units import MESSAGE_UNITS, Quantities, Units
 from ...scenario.reading import Settings
 from ...scenario.scenario import read_epsilon
 from ...support import checks
@@ -100,6 +100,7 @@ class LogFlags:
         ends_optional: bool = False,
         **pool: Any,
     ) -> Asked:
+        MESSAGE_UNITS.set(Units(seconds=True))
         settings = settings_of(scenario, pool, {"deadline": deadline, "epsilon": epsilon})
         log, only = self._log(ends_optional)
         log = without_start_up(log) if self.skip_start_up else log

@@ -24,6 +24,7 @@ from ...support.files import check_writable, replacing, spreadsheet_text
 from ...support.table import printable
 from .. import caveats
 from ..invocation import TYPED, version
+from ..wording import with_flags
 from .files import STANDARD_STREAM, Writes
 
 STANDARD_OUTPUT = Path(STANDARD_STREAM)
@@ -67,7 +68,7 @@ class Output:
 
     def emit(self, answer: Answer, units: Units) -> None:
         answer.charts = cache(answer.charts)
-        answer.warnings = [*answer.warnings, *caveats.take()]
+        answer.warnings = list(map(with_flags, [*answer.warnings, *caveats.take()]))
         if self.report:
             save_report(answer, shlex.join(["freshpool", *TYPED.get()]), version(), self.report)
         if self.plot:

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from ...model.result import source_index
+from ...model.units import MESSAGE_UNITS
 from ...scenario.presets import PRESETS
 from ...scenario.reading import (
     POOL_KEYS,
@@ -122,7 +123,9 @@ class PoolFlags(QueueFlags, _Pool):
 
     def read(self, rates_needed: bool = True, **per_source: list[str] | None) -> Scenario:
         """The scenario file, if any, under these flags and the command's own flags by source."""
-        return Scenario(self.settings(**per_source), rates_needed)
+        scenario = Scenario(self.settings(**per_source), rates_needed)
+        MESSAGE_UNITS.set(scenario.units)
+        return scenario
 
     def settings(self, **per_source: list[str] | None) -> Settings:
         given = {key: getattr(self, key) for key in (*POOL_KEYS, "like")}

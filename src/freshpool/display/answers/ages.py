@@ -56,10 +56,6 @@ def figure_of(
     return f"P({name} > {units.time(deadline)})", number
 
 
-def percent(share: float | None) -> str:
-    return number(None) if share is None else f"{number(100 * share, 3)} %"
-
-
 def _law_cells(law: Figures, units: Units) -> Iterator[tuple[str, str]]:
     yield "mean", units.time(law["mean"])
     if "mean_interval" in law:

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 
 from ...model.pool import Pool
 from ...model.result import Result
-from ...model.units import Units, number
-from .ages import Figures, percent
+from ...model.units import Units, number, percent
+from .ages import Figures
 
 KEYS = ("delivery_rate", "mean_latency", "dropped_share")
 

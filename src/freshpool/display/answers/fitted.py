@@ -6,7 +6,7 @@ from typing import Any
 from ...logs.evidence.agreement import FACTOR
 from ...logs.fitted import FittedPool, SourceFit
 from ...model.distributions.distribution import Distribution
-from ...model.units import counted, number
+from ...model.units import counted, percent
 from ...support.table import MOST_ROWS, Table
 from ..answer import Answer
 from ..chart import Chart
@@ -77,8 +77,7 @@ def _headline(fitted: FittedPool) -> str:
     ]
     every = " for every source" * (len(errors) > 1)
     closeness = (
-        f"The model's mean age is within {number(100 * max(errors), 2)} % of the measured "
-        f"one{every}."
+        f"The model's mean age is within {percent(max(errors), 2)} of the measured one{every}."
         if errors
         else "The model's age could not be compared with the log's."
     )
@@ -100,7 +99,7 @@ def _tables(figures: list[Figures]) -> list[Table]:
     for each in figures:
         rows += [[ages.source_label(each["source"])]] * (len(figures) > 1)
         rows += (
-            [kind, *age_cells(each, kind), *[ages.percent(share_over(each, kind))] * has_shares]
+            [kind, *age_cells(each, kind), *[percent(share_over(each, kind))] * has_shares]
             for kind in ("measured", "predicted")
         )
     return [
@@ -123,7 +122,7 @@ def _agreement_sentences(fitted: FittedPool) -> Iterator[str]:
         return
     whose = "Every" if several else "Its"
     yield (
-        f"{whose} tail is within {tail} down to {ages.percent(found.down_to)}; "
+        f"{whose} tail is within {tail} down to {percent(found.down_to)}; "
         f"beyond that {ages.source_label(name) if several else 'the log'} has "
         f"{counted(found.episodes, 'separate episode')}."
     )
@@ -134,7 +133,7 @@ def _agreement_tables(fitted: FittedPool) -> list[Table]:
         [
             name,
             "stretches" if name in (fitted.stretches or ()) else "independent",
-            ages.percent(found.down_to),
+            percent(found.down_to),
             SECONDS.time(found.age),
             f"{found.episodes:,}",
             "the log ends" if found.is_log_spent else "they differ",

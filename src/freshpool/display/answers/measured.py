@@ -7,7 +7,7 @@ import numpy as np
 
 from ...logs.evidence.start_up import start_up_remarks
 from ...logs.measurement import Measurement
-from ...model.units import Units, counted, number
+from ...model.units import Units, counted, number, percent, percent_range
 from ...support.table import MOST_ROWS, Table
 from ..answer import Answer
 from ..chart import Chart, Line, Rule, with_unit
@@ -68,13 +68,13 @@ def _evidence_figures(
 def _interval_cell(figures: Figures) -> str:
     if not (ends := figures["violation_interval"]):
         return "none"
-    return f"{number(100 * ends[0], 2)} to {number(100 * ends[1], 2)} %".replace("1e2", "100")
+    return percent_range(*ends)
 
 
 def interval_tables(figures: Sequence[Figures], keys: Sequence[str]) -> list[Table]:
     """Apart from the other figures, whose table has no room. `keys` tell the rows apart."""
     rows = [
-        [*(str(each[key]) for key in keys), ages.percent(each["violation"]), _interval_cell(each)]
+        [*(str(each[key]) for key in keys), percent(each["violation"]), _interval_cell(each)]
         for each in figures
         if each["violation_interval"]
     ]
@@ -91,7 +91,7 @@ def too_short(figures: Sequence[Figures]) -> list[str]:
     others = f" It is too short for {counted(len(short) - 1, 'other source')} too."
     return [
         f"The log is too short to tell whether the violation{whose} is under "
-        f"{ages.percent(worst['epsilon'])} in the long run: its 95 % interval is "
+        f"{percent(worst['epsilon'])} in the long run: its 95 % interval is "
         f"{_interval_cell(worst)}. It covers {SECONDS.time(worst['length'], 3)}; about "
         f"{SECONDS.time(worst['length_needed'], 3)} would do.{others * (len(short) > 1)}"
     ]
@@ -129,7 +129,7 @@ def judged_share(figures: Figures) -> float | None:
 
 
 def _silence_counts(figures: Figures, measure: str) -> bool:
-    return ages.percent(judged_share(figures)) != ages.percent(share_over(figures, measure)) or (
+    return percent(judged_share(figures)) != percent(share_over(figures, measure)) or (
         figures["meets_target"] is False
         and (share_over(figures, measure) or 1) <= figures["epsilon"]
     )
@@ -144,7 +144,7 @@ def age_cells(figures: Figures, measure: str) -> list[str]:
 
 def delivery_cells(figures: Figures) -> list[str]:
     rate, latency, dropped = deliveries.delivery_columns(figures).values()
-    return [number(rate), SECONDS.time(latency), ages.percent(dropped)]
+    return [number(rate), SECONDS.time(latency), percent(dropped)]
 
 
 def measurement_answer(
@@ -207,17 +207,17 @@ def _headline(worst: Figures, several: bool, measure: str, meets: bool | None) -
     for violation in law["violations"][:1]:
         sentence += (
             f"; it was over {SECONDS.time(violation['deadline'])} for "
-            f"{ages.percent(violation['probability'])} of the "
+            f"{percent(violation['probability'])} of the "
             f"{'time' if measure == 'aoi' else 'peaks'}"
         )
     if _silence_counts(worst, measure):
-        sentence += f", or {ages.percent(worst['violation'])} with the silence at the log's ends"
+        sentence += f", or {percent(worst['violation'])} with the silence at the log's ends"
     return f"{sentence}.{verdict}"
 
 
 def _details(figures: Figures) -> Table:
     counts = [[name, f"{count:,}"] for name, count in figures["counts"].items()]
-    dropped = ["share dropped", ages.percent(figures["dropped_share"])]
+    dropped = ["share dropped", percent(figures["dropped_share"])]
     rows = ages.age_rows([figures], SECONDS) + deliveries.delivery_rows([figures], SECONDS)
     return Table("", ["", "measured"], [*rows, ["Updates"], *counts, dropped])
 
@@ -227,8 +227,8 @@ def _summary(figures: Sequence[Figures], measure: str) -> Table:
     has_silence = any(_silence_counts(each, measure) for each in figures)
     rows = [
         [each["source"], *age_cells(each, "aoi"), age_cells(each, "peak_aoi")[0]]
-        + [ages.percent(share_over(each, measure))] * has_shares
-        + [ages.percent(judged_share(each))] * has_silence
+        + [percent(share_over(each, measure))] * has_shares
+        + [percent(judged_share(each))] * has_silence
         + delivery_cells(each)
         + [f"{each['counts'][name]:,}" for name in ("fresh", "obsolete")]
         for each in figures

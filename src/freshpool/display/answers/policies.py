@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from ...model.overload import backlog_warning
 from ...model.pool import Pool
 from ...model.result import Fates, PoolResult
-from ...model.units import Units
+from ...model.units import Units, percent
 from ...support.errors import NotSolvable
 from ...support.table import Table
 from ..answer import Answer
@@ -93,7 +93,7 @@ def _headline(figures: Mapping[str, Sequence[Figures]], has_queue: bool, units: 
     least = ", the least of these policies" if len(stalest) > 1 and not tied else ""
     sentence = f"The mean age{whose} is {units.time(mean(best))}{under}{least}"
     for violation in best["aoi"]["violations"][:1]:
-        share = ages.percent(violation["probability"])
+        share = percent(violation["probability"])
         sentence += f"; it is over {units.time(violation['deadline'])} for {share} of the time"
     return (
         f"{sentence}. {deliveries.delivery_sentence(best, units)}" if has_queue else f"{sentence}."

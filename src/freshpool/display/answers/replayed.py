@@ -8,7 +8,7 @@ from ...logs.evidence.start_up import start_up_remarks
 from ...logs.replaying import Replay
 from ...logs.system.finding import System
 from ...model.pool import Pool
-from ...model.units import counted
+from ...model.units import counted, percent
 from ...support.table import Table
 from ..answer import Answer
 from ..chart import Chart, Line, Rule, with_unit
@@ -204,7 +204,7 @@ def _table(worst: Sequence[Figures], measure: str, several: bool) -> Table:
             *[each["source"]] * several,
             *age_cells(each, measure),
         ]
-        + [ages.percent(judged_share(each))] * has_shares
+        + [percent(judged_share(each))] * has_shares
         + delivery_cells(each)
         + ["met" if each["meets_target"] else "missed"] * has_target
         for each in worst

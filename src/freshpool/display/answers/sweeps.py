@@ -1,10 +1,14 @@
 """The table of a sweep, in brief and as a chart."""
 
+from collections.abc import Collection, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ...model.laws import as_law
+from ...model.laws.wording import law_text
 from ...model.units import Units, counted, number
+from ...planning.sweep.point import label
 from ...support import checks
 from ...support.table import MOST_ROWS, Table
 from ..answer import Answer
@@ -24,6 +28,36 @@ def _axes(table: "pl.DataFrame") -> list[str]:
 
 def _text(value: Any) -> str:
     return number(value, 6) if isinstance(value, float) else str(value)
+
+
+def _is_time(axis: str) -> bool:
+    return axis.partition(".")[0] in ("max_wait", "service_time")
+
+
+def _with_service_times(table: "pl.DataFrame", axes: Collection[str]) -> "pl.DataFrame":
+    for axis in axes:
+        table = table.with_columns((1 / table[axis]).alias(axis))
+    return table.rename({axis: axis.replace("service_rate", "service_time", 1) for axis in axes})
+
+
+def _axis_writer(axis: str, units: Units) -> Any:
+    if axis.partition(".")[0].endswith("_rate"):
+        return lambda value: units.rate(value, 6) if isinstance(value, float) else str(value)
+    return units.time if _is_time(axis) else _text
+
+
+def _with_laws_in_words(
+    table: "pl.DataFrame", grid: Mapping[str, Sequence[Any]], units: Units
+) -> "pl.DataFrame":
+    """Laws that would read alike keep their labels, which tell them apart."""
+    for axis, values in grid.items():
+        if (field := axis.partition(".")[0]) in ("service", "arrivals"):
+            laws = {label(each): as_law(axis, each) for each in values if not isinstance(each, str)}
+            own = units if field == "service" else None
+            words = {name: law_text(law, own) for name, law in laws.items()}
+            if len(set(words.values())) == len(words):
+                table = table.with_columns(table[axis].replace(words))
+    return table
 
 
 def sweep_chart(
@@ -47,7 +81,7 @@ def sweep_chart(
     others = [axis for axis in axes if axis != x and table[axis].n_unique() > 1]
     x_size, x_unit = 1.0, "Hz" if units.seconds and "rate" in x else ""
     finite = [] if names else [value for value in table[x] if 0 < value < np.inf]
-    if x == "max_wait":
+    if _is_time(x):
         x_size, x_unit = units.time_scale(max(finite, default=1))
     lines = []
     for part in table.partition_by(others) if others else [table]:
@@ -69,13 +103,17 @@ def sweep_chart(
 
 def _brief(table: "pl.DataFrame", measure: str, units: Units, has_queue: bool) -> list[Table]:
     """The main columns. Intervals leave no room for the deliveries, which then stand apart."""
-    axes = {axis: units.time if axis == "max_wait" else _text for axis in _axes(table)}
+    axes = {axis: _axis_writer(axis, units) for axis in _axes(table)}
     ages: Writers = {f"{measure}_mean": units.time, f"{measure}_p99": units.time}
     if "deadline" in table.columns:
         ages[f"{measure}_violation"] = number
     deliveries: Writers = {}
     if has_queue or "queue" in axes:
-        deliveries = {"mean_latency": units.time, "delivery_rate": number, "dropped_share": number}
+        deliveries = {
+            "mean_latency": units.time,
+            "delivery_rate": units.rate,
+            "dropped_share": number,
+        }
     parts = [ages, deliveries] if f"{measure}_mean_low" in table.columns else [ages | deliveries]
     return [_first_rows(table, axes | part) for part in parts if part]
 
@@ -94,19 +132,26 @@ def _first_rows(table: "pl.DataFrame", writers: Writers) -> Table:
 
 
 def sweep_answer(
-    table: "pl.DataFrame", peak: bool, units: Units, has_queue: bool = False
+    table: "pl.DataFrame",
+    peak: bool,
+    units: Units,
+    has_queue: bool = False,
+    grid: Mapping[str, Sequence[Any]] | None = None,
+    timed: Collection[str] = (),
 ) -> Answer:
+    """`timed` has the axes of service rates that were typed as times, and are shown so."""
     measure = "peak_aoi" if peak else "aoi"
     failed = table["error"].drop_nulls()
     doubts = table["warning"].drop_nulls() if "warning" in table.columns else failed.clear()
     reasons = [*failed.unique(maintain_order=True), *doubts.unique(maintain_order=True)]
     drawn = f"{measure}_violation" if "deadline" in table.columns else f"{measure}_mean"
+    worded = _with_laws_in_words(_with_service_times(table, timed), grid or {}, units)
     return Answer(
         headline=f"The sweep has {counted(table.height, 'row')}"
         + (f", of which {len(failed):,} failed." if len(failed) else "."),
-        tables=_brief(table, measure, units, has_queue),
+        tables=_brief(worded, measure, units, has_queue),
         data={"results": table.to_dicts()},
-        charts=lambda: [sweep_chart(table, units, y=drawn)],
+        charts=lambda: [sweep_chart(worded, units, y=drawn)],
         records=lambda: table.iter_rows(named=True),
         notes=["--out, --csv and --json have every row and column."],
         warnings=reasons[:5],

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...model.distributions.distribution import Cost
 from ...model.distributions.piecewise import Piecewise
+from ...model.units import time_text
 from ...support.checks import Floats
 from ...support.errors import NotSolvable
 from ...support.logarithms import log_sum
@@ -77,8 +78,8 @@ class PiecewiseAge(GeometricTailLaw):
 
     def _too_deep(self) -> NotSolvable:
         return NotSolvable(
-            f"this tail is tabulated only up to the age {self._table_end.age:.6g}; for a deeper "
-            "one, round the service times or give fewer"
+            f"this tail is tabulated only up to the age {time_text(self._table_end.age, 6)}; "
+            "for a deeper one, round the service times or give fewer"
         )
 
     def _early_logs(self, x: Floats, floor: float) -> Floats:

@@ -11,6 +11,7 @@ from ...model.distributions.exact import ExactDistribution
 from ...model.laws import Empirical
 from ...model.pool import Pool
 from ...model.scope import Scope
+from ...model.units import time_text
 from ...support.checks import Floats
 from ...support.errors import NeverDelivered
 from ..erlang_loss.occupancy import is_roomy
@@ -43,8 +44,8 @@ class PeriodicProduct(SourcesApart):
         if pool.servers < math.inf and (spare[0] < 0 or curves.log_cdf(spare)[0] < _LOG_NEVER):
             raise NeverDelivered(
                 f"no update is ever delivered: under PS each is preempted after servers × period "
-                f"= {self._time_limit:.6g}, and service takes longer (all but 1e-100 of the "
-                "time, at most). Add servers or lower the rate"
+                f"= {time_text(self._time_limit, 6)}, and service takes longer (all but 1e-100 "
+                "of the time, at most). Add servers or lower the rate"
             )
 
     def _wait(self, source: int) -> ProductWait | EmpiricalWait:

@@ -8,6 +8,7 @@ import numpy as np
 from ...markov.sparse.exponential_tail import ExponentialTail
 from ...model.pool import Pool
 from ...model.scope import ANY_QUEUE, EITHER, KNOWN_QUEUE_RULES
+from ...model.units import percent
 from ...support.checks import Floats
 from ..erlang_loss.family import PAPER, rough_log_sf
 from ..family import Family, refusal
@@ -85,8 +86,8 @@ class SharedQueue(Family):
             return refusal(f"{limit}, and {size} with {self.pool.queue:,} places would need more")
         return refusal(
             f"{limit}, and an unlimited queue would need more with {size}, a load of "
-            f"{100 * self.pool.load / self.pool.capacity:.6g} % and a source that sends "
-            f"{100 * min(self.loads) / math.fsum(self.loads):.3g} % of the updates"
+            f"{percent(self.pool.load / self.pool.capacity, 6)} and a source that sends "
+            f"{percent(min(self.loads) / math.fsum(self.loads))} of the updates"
         )
 
     def age(self, source: int) -> ExponentialTail:

@@ -8,7 +8,7 @@ import numpy as np
 from ...model.distributions.distribution import Distribution
 from ...model.pool import Pool
 from ...model.stretches import Stretches
-from ...model.units import Units, number
+from ...model.units import Units, percent
 from ...support import checks
 from ...support.checks import Floats, Integers
 from ...support.progress import Progress
@@ -132,8 +132,8 @@ class Tails:
             chance = float(predicted.sf(age))
             yield (
                 f"is fitted with too {'hopeful' if chance < level else 'gloomy'} a tail: its age "
-                f"was over {time(age)} for {number(100 * level)} % of the time, and the model "
-                f"says {number(100 * chance, 2)} %"
+                f"was over {time(age)} for {percent(level, 4)} of the time, and the model "
+                f"says {percent(chance, 2)}"
             )
 
     def _oldest_in_mid_log(self, name: str, start_up: int) -> float:

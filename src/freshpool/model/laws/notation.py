@@ -160,6 +160,11 @@ def read_law(field: str, written: object, quantities: Quantities | None) -> Any:
         law = _BUILDERS[name](given)
     except (OverflowError, ZeroDivisionError):
         raise given.mistake("has a parameter too large or small to compute with") from None
+    except InvalidInput as error:
+        # A law's own checks do not know which flag or key it came from.
+        if field in str(error):
+            raise
+        raise InvalidInput(f"{field} {name}: {error}") from None
     if given.values:
         raise given.mistake(f"does not take {checks.listed(given.values)}")
     return law

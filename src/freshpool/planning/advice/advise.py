@@ -10,7 +10,7 @@ from ...logs.fitted import FittedPool
 from ...logs.fitting import fit
 from ...model.overload import require_steady
 from ...model.pool import Pool
-from ...model.units import Units, number
+from ...model.units import Units, percent
 from ...simulation.simulate import seed_from
 from ...support import checks
 from ...support.errors import Overloaded
@@ -129,8 +129,8 @@ class _Adviser:
 
     def _assumptions(self, pool: Pool) -> Iterator[str]:
         if leaves_a_backlog_possible(pool, self._pool) and pool.load < pool.capacity:
-            margin = number(100 * (pool.capacity / pool.load - 1), 2)
-            yield f"The queue fills again if the work gets {margin} % slower."
+            margin = percent(pool.capacity / pool.load - 1, 2)
+            yield f"The queue fills again if the work gets {margin} slower."
         if self._log:
             yield from self._log.caveats(pool)
         elif pool.servers > self._pool.servers and pool.parallelism == math.inf:

@@ -13,7 +13,7 @@ from ...logs.fitted import FittedPool
 from ...logs.measurement import Measurement
 from ...logs.replaying import Replay, Traffic, rules_for, traffic_of
 from ...model.pool import Pool
-from ...model.units import Units, number
+from ...model.units import Units, percent
 from ...model.violation import Violation
 from ...support import checks
 from ...support.errors import FreshpoolError
@@ -212,10 +212,10 @@ class LogEvidence:
             )
         if self._model_is_hopeful:
             shares = (each.violations[goal.tightest(each)].value for each in both)
-            ours, theirs = (number(100 * share, 2) for share in shares)
+            ours, theirs = (percent(share, 2) for share in shares)
             yield (
-                f"The model has the present pool too old for {ours} % of the time, and the log for "
-                f"{theirs} %. So an option meets the target only if a replay of the log agrees."
+                f"The model has the present pool too old for {ours} of the time, and the log for "
+                f"{theirs}. So an option meets the target only if a replay of the log agrees."
             )
 
     @cached_property

@@ -12,7 +12,7 @@ from ...exact.enumerated.other_sources import others_act_as_one
 from ...exact.solution import Solution, solve
 from ...model.overload import require_steady
 from ...model.pool import Pool, require_pool
-from ...model.units import number
+from ...model.units import number, rate_text
 from ...simulation.simulate import seed_from
 from ...support import checks
 from ...support.checks import Floats
@@ -256,7 +256,7 @@ def _problem(
             "if only 0"
         )
     if not weighed.any():
-        raise InvalidInput("weights are all zero, so every split is as good as another: raise one")
+        raise InvalidInput("weights must not be all zero, or any split would do: raise one")
     deadlines, log_epsilons = (
         vector("deadline", deadline, checks.positive, math.nan),
         np.full(count, math.inf),
@@ -266,14 +266,14 @@ def _problem(
             log_epsilons[index] = math.log(target.epsilon)
     if "violation" in objective and np.isnan(deadlines[weighed > 0]).any():
         raise InvalidInput(
-            f"objective {objective!r} needs a deadline for every source with a weight"
+            f"objective={objective!r} needs a deadline for every source with a weight"
         )
     least = np.maximum(vector("min_rates", min_rates, checks.non_negative, 0) / total, TOKEN_SHARE)
     most = np.clip(vector("max_rates", max_rates, checks.positive, total) / total, TOKEN_SHARE, 1)
     if (least > most).any() or least.sum() > 1 + 1e-12 or most.sum() < 1 - 1e-12:
         raise InvalidInput(
-            f"min_rates and max_rates leave no split of the total rate {total:g}: widen them, or "
-            "change the total"
+            f"min_rates and max_rates leave no split of the total rate {rate_text(total, 6)}: "
+            "widen them, or change the total"
         )
     return Problem(
         weighed,

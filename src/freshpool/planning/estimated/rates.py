@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...model.pool import Pool
+from ...model.units import rate_text
 from ...support.checks import Floats
 from ..judge import Candidate, Judge, Verdict
 from ..rate_grid import (
@@ -56,7 +57,10 @@ def _one_rate(
     if found is None and search[best := search.best()].decide() is Verdict.MET:
         found = search.narrowed(start, best)
     if found is None:
-        choice, where = f"rate up to {max(search.tried):.3g}", f"at rate {best:.4g}"
+        choice, where = (
+            f"rate up to {rate_text(max(search.tried), 3)}",
+            f"at rate {rate_text(best)}",
+        )
         give_up(search[best], judge.seed, choice, where, "change the servers or relax the target")
     return search[found], list(search.tried.values())
 
@@ -78,7 +82,7 @@ def _several_rates(
         back = np.array(nearest.pool.rates) / step ** (2 if chosen else 4)
         rates = np.where(targeted, np.maximum(back, start), start)
     if chosen is None and nearest.decide() is not Verdict.MET:
-        where = f"at a total rate of {sum(nearest.pool.rates):.4g}"
+        where = f"at a total rate of {rate_text(sum(nearest.pool.rates))}"
         remedy = "change the servers or relax a target"
         give_up(nearest, judge.seed, "set of rates that was tried", where, remedy)
     return chosen or nearest, tried

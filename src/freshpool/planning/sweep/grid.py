@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Any
 
 from ...model.pool import Pool, require_pool
 from ...model.result import source_index
+from ...model.units import MESSAGE_UNITS
 from ...simulation.simulate import DEFAULT_UPDATES, seed_from
 from ...support import checks
 from ...support.errors import FreshpoolError, InvalidInput, PointsLost
@@ -110,7 +111,9 @@ def sweep(
         for key in pools.keys() - resume_file.finished.keys():
             if (earlier := fingerprints.earlier(pools[key])) and earlier in unclaimed:
                 resume_file.finished[key] = resume_file.finished[earlier]
-    runner = executor or ThreadPoolExecutor(worker_count(workers))
+    runner = executor or ThreadPoolExecutor(
+        worker_count(workers), initializer=MESSAGE_UNITS.set, initargs=(MESSAGE_UNITS.get(),)
+    )
     try:
         failed |= _compute(pools, task, resume_file, runner)
     finally:

@@ -6,18 +6,16 @@ from dataclasses import fields
 from typing import Any
 
 from ....model.pool import Pool
-from ....model.units import Units, counted, number
+from ....model.units import LEAST_PERCENT, Units, counted, number, percent
 from ....planning.advice.options import Advice, Option
 from ....support.table import Table
 from ...answer import Answer
-from ..ages import percent, source_label
+from ..ages import source_label
 from ..pools import pool_data, pool_sentence, rule_texts
 from .charts import advice_charts
 
 _MOST_WARNINGS = 8
 _VERDICTS = {True: "met", False: "missed", None: "unsure"}
-# Smaller shares read better as powers of ten than as percentages.
-_LEAST_PERCENT = 1e-5
 
 
 def advice_answer(advice: Advice, units: Units) -> Answer:
@@ -44,7 +42,7 @@ def advice_answer(advice: Advice, units: Units) -> Answer:
 
 
 def _share(value: float | None) -> str:
-    return number(value, 2) if value and value < _LEAST_PERCENT else percent(value)
+    return number(value, 2) if value and value < LEAST_PERCENT else percent(value)
 
 
 def _present(advice: Advice, units: Units) -> str:
@@ -119,7 +117,7 @@ def _violation_cell(option: Option) -> str:
         return _share(value)
     if not value:
         return f"under {_share(float(f'{high:.2g}'))}"
-    scale = 1 if value < _LEAST_PERCENT else 100
+    scale = 1 if value < LEAST_PERCENT else 100
     digits = 3 if value > 0.1 else 2
     ends = "–".join(number(scale * end, digits) for end in (low, high))
     return f"{_share(float(f'{value:.{digits}g}'))} ({ends})"
