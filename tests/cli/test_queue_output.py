@@ -109,7 +109,7 @@ def test_a_sweep_shows_units_intervals_and_deliveries(command):
     said = command(line).out
     assert re.search(r"aoi_mean +95 % interval +aoi_p99", said)
     assert re.search(r"150 ms +1 +NP +400 ms +\S+ ms to \S+ ms", said)
-    assert re.search(r"150 ms +1 +NP +300 ms +5 +0.5\n", said)
+    assert re.search(r"150 ms +1 +NP +300 ms +5 Hz +0.5\n", said)
     rows = command(f"{line} --json").json["results"]
     assert [row["parallelism"] for row in rows] == [1, 2, 1, 2]
 

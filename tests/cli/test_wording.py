@@ -113,7 +113,7 @@ def test_what_the_user_named_is_not_reworded(command):
 def test_the_library_keeps_its_own_words_after_a_command(command):
     command("size --rate 3Hz --service-time 1s --deadline 1s --epsilon 1%")
     with pytest.raises(fp.Infeasible, match=r"up from 3$"):
-        fp.min_servers(fp.Pool(arrival_rate=3), 1, 0.01)
+        fp.min_servers(fp.Pool(arrival_rate=3), deadline=1, epsilon=0.01)
     with pytest.raises(fp.NotSolvable, match=r"^max_wait .*freshpool\.simulate\(pool\)"):
         fp.solve(fp.Pool(arrival_rate=3, servers=2, policy="NP", queue=2, max_wait=1))
 

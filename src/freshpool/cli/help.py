@@ -21,7 +21,7 @@ _SECTIONS = {
     "Help": "help",
 }
 # Accepted, so that one line of flags serves several commands, but of no effect.
-IGNORED = {"size": {"--servers"}}
+IGNORED = {"size": {"--servers"}, "measure": {"--started"}}
 
 
 class Command(TyperCommand):
