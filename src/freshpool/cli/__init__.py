@@ -15,6 +15,7 @@ from .commands import (
     advise,
     allocate,
     compile,
+    explore,
     fit,
     measure,
     paper,
@@ -49,6 +50,7 @@ for _module in (
     replay,
     paper,
     compile,
+    explore,
 ):
     _name = _module.__name__.rpartition(".")[2]
     app.command(_name, cls=Command, epilog=f"\b\nExample:\n  {_module.EXAMPLE}")(
