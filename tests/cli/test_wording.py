@@ -1,5 +1,6 @@
 """A command speaks in the words that were typed: laws, units and flags."""
 
+import json
 import re
 from pathlib import Path
 
@@ -139,3 +140,12 @@ def test_a_hidden_flag_is_accepted_and_changes_nothing(command):
     plain = command(line)
     assert (plain.status, plain.out) == (0, command(f"{line} --servers 1").out)
     assert "\nQueue:\n  --queue N" in command("size --help").out
+
+
+def test_the_reason_in_json_is_worded_as_the_warning_is(command):
+    pool = "--rate 3 --arrivals periodic --service deterministic:time=1 --method exact"
+    said = json.loads(command(f"size {pool} --deadline 2 --epsilon 1% --json").out)
+    reasons = [each["reason"] for each in said["results"] if "reason" in each]
+    assert reasons
+    assert all(reason.endswith("`freshpool simulate`") for reason in reasons)
+    assert not PYTHON.search(" ".join(reasons + said["warnings"]))

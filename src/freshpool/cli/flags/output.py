@@ -69,6 +69,9 @@ class Output:
     def emit(self, answer: Answer, units: Units) -> None:
         answer.charts = cache(answer.charts)
         answer.warnings = list(map(with_flags, [*answer.warnings, *caveats.take()]))
+        for result in answer.data.get("results", []):
+            if "reason" in result:
+                result["reason"] = with_flags(result["reason"])
         if self.report:
             save_report(answer, shlex.join(["freshpool", *TYPED.get()]), version(), self.report)
         if self.plot:
