@@ -10,9 +10,18 @@ from scipy import stats
 import freshpool as fp
 from freshpool.planning import judge
 from freshpool.planning.monotonicity import falls_with_servers
+from freshpool.planning.targets import estimate_texts
+from freshpool.simulation import estimator
 
 CAMERA = stats.lognorm(math.sqrt(math.log(1.09)), scale=0.04 / math.sqrt(1.09))
 PERIODIC = {"arrivals": "periodic", "service": CAMERA}
+
+
+@pytest.fixture(autouse=True)
+def short_first_rounds(monkeypatch):
+    """Most candidates miss by far. The others are sharpened as usual, on one thread."""
+    monkeypatch.setattr(estimator, "_FIRST_UPDATES", 2**13)
+    monkeypatch.setattr(judge, "worker_count", lambda _: 1)
 
 
 @pytest.mark.parametrize(("policy", "peak"), [("NP", False), ("PS", True)])
@@ -94,6 +103,19 @@ def test_a_simulated_split_is_nearly_the_best():
     plan = fp.allocate(pool, weights=[9, 1], method="simulate", rng=1)
     means = [fp.solve(plan.pool).aoi(n).mean() for n in range(2)]
     close([9 * means[0] + means[1], *plan.objective_interval], best.objective, 0.015)
+
+
+@pytest.mark.parametrize(
+    ("figure", "texts"),
+    [
+        ((0, 0, 1.04e-5), ("under 1e-5", "0 to 1e-5")),
+        ((2.634e-4, 1.31e-4, 4.72e-4), ("≈ 0.0003", "0.00013 to 0.00047")),
+        ((0.05621, 0.05583, 0.05659), ("≈ 0.0562", "0.0558 to 0.0566")),
+        ((math.inf, 0, math.inf), ("≈ inf", "0 to inf")),
+    ],
+)
+def test_an_estimate_has_the_digits_that_its_interval_bears(figure, texts):
+    assert estimate_texts(figure, "≈") == texts
 
 
 def test_commands_mark_their_estimates(command):

@@ -8,6 +8,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import freshpool as fp
+from freshpool.simulation import estimator
+from freshpool.simulation.far_tails import rounds
 from freshpool.simulation.far_tails.hazards import TOLERANCE, Hazards, hazard_at, time_at
 from freshpool.simulation.far_tails.rounds import FarTail
 from freshpool.simulation.simulate import ShortRunWarning
@@ -33,6 +35,17 @@ SOLVED = {
 }
 
 
+@pytest.fixture(autouse=True)
+def early_particles(monkeypatch):
+    """Less plain simulation first, and smaller pilot runs. Neither enters the estimate."""
+    monkeypatch.setattr(estimator, "_UPDATES_TO_JUDGE", 0)
+    monkeypatch.setattr(rounds, "_PILOT_SIZE", 256)
+
+
+def estimate(pool, deadline, source=0, peak=False, *, precision, rng):
+    return fp.violation(pool, deadline, source, peak, "simulate", precision, rng, workers=1)
+
+
 def is_near(found, truth):
     """Within twice the interval, which a right estimate misses once in ten thousand."""
     return abs(math.log(found.value / truth)) <= math.log(found.high / found.low)
@@ -46,7 +59,7 @@ def test_estimates_match_exact_tails(name, peak):
     pool, chance = SOLVED[name]
     source, solution = len(pool.rates) - 1, fp.solve(pool)
     deadline = (solution.peak_aoi if peak else solution.aoi)(source).isf(chance)
-    found = fp.violation(pool, deadline, source, peak, "simulate", precision=0.25, rng=1)
+    found = estimate(pool, deadline, source, peak, precision=0.25, rng=1)
     assert found.method == "simulate"
     assert found.half_width <= 0.25
     assert is_near(found, chance)
@@ -59,14 +72,27 @@ def test_a_backlog_that_builds_up_long_before_the_window():
     pool = fp.Pool(servers=1, arrival_rate=0.4, queue=math.inf)
     assert fp.violation(pool, x).value == pytest.approx(truth, rel=1e-9, abs=0)
     crowded = pool.replace(arrival_rate=0.65)
-    found = fp.violation(crowded, 45, method="simulate", precision=0.4, rng=2)
+    found = estimate(crowded, 45, precision=0.4, rng=2)
     assert is_near(found, fp.violation(crowded, 45).value)
 
 
 def test_a_long_service_that_began_long_before_the_window():
     pool = fp.Pool(servers=2, arrival_rate=3, service=fp.hyperexponential([0.95, 0.05], [2, 0.1]))
-    found = fp.violation(pool, 70, method="simulate", precision=0.3, rng=3)
+    found = estimate(pool, 70, precision=0.3, rng=3)
     assert is_near(found, fp.violation(pool, 70).value)
+
+
+@pytest.mark.parametrize(
+    ("servers", "rate", "service_rate", "deadline", "truth"),
+    [(1, 1e-7, 0.01, 4.5, 6.41e-6), (2, 1e-3, 0.5, 3, 6.41e-7)],
+)
+def test_a_slow_source_that_seldom_sends(servers, rate, service_rate, deadline, truth, monkeypatch):
+    """The true values are from `solve`. Particles alone would give 5e-10 and 5e-7."""
+    monkeypatch.setattr(estimator, "_MOST_UPDATES", 10**6)
+    pool = fp.Pool(servers=servers, arrival_rate=[5, rate], service_rate=[10, service_rate])
+    with pytest.warns(ShortRunWarning, match="not met"):
+        found = estimate(pool, deadline, precision=0.3, rng=1)
+    assert found.low < truth < found.high < 1e-4
 
 
 def test_a_long_pause_of_the_source():
@@ -74,7 +100,7 @@ def test_a_long_pause_of_the_source():
     gaps = stats.weibull_min(0.7)
     pool = fp.Pool(arrival_rate=1 / gaps.mean(), arrivals=gaps, service=fp.deterministic(0))
     truth = stats.gamma(1 / 0.7).sf(80**0.7)
-    assert is_near(fp.violation(pool, 80, precision=0.25, rng=4), truth)
+    assert is_near(estimate(pool, 80, precision=0.25, rng=4), truth)
 
 
 @pytest.mark.parametrize(
@@ -84,8 +110,9 @@ def test_a_long_pause_of_the_source():
         ({}, 0.15, 3.72e-4),
     ],
 )
-def test_reference_values(changes, deadline, reference):
-    found = fp.violation(CAMERAS.replace(**changes), deadline, 0, precision=0.25, rng=5)
+def test_reference_values(changes, deadline, reference, monkeypatch):
+    monkeypatch.undo()
+    found = estimate(CAMERAS.replace(**changes), deadline, precision=0.25, rng=5)
     assert found.half_width <= 0.25
     assert is_near(found, reference)
 
@@ -153,7 +180,8 @@ def test_random_offsets_are_averaged_over_many_draws():
     assert run.aoi(1).mean_interval()[1] == math.inf
 
 
-def test_preferred_offsets_are_weighted_back():
+def test_preferred_offsets_are_weighted_back(monkeypatch):
+    monkeypatch.undo()
     # The slow source is shut out if either of the fast one's two arrivals comes just before it.
     pool = fp.Pool(
         servers=1, arrival_rate=[1, 2], arrivals="periodic", service=fp.deterministic(0.002)

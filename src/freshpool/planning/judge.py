@@ -18,9 +18,8 @@ from .targets import Targets
 
 # Efforts are in simulated updates, or their equal.
 MOST_EFFORT = 2e8
-_CLOSEST_CALL = (
-    0.025  # A violation this close to epsilon, relatively, is not worth telling from it.
-)
+# A violation this close to epsilon, relatively, is not worth telling from it.
+_CLOSEST_CALL = 0.025
 # Where many pools lie too close to the target to tell, the later ones get less.
 _FULL_TRIES, _LATER_SHARE = 3, 1 / 16
 # Little enough that a figure which decides nothing does not call for particles.
@@ -175,9 +174,10 @@ class Candidate:
         return NormalDist().inv_cdf(risk) / NormalDist().inv_cdf(0.025)
 
     def _precision_to_decide(self, source: int) -> float:
-        value = self.figures[source].value
+        value, width = self.figures[source].value, self.figures[source].half_width
         gap = abs(math.log(value / self.epsilon(source))) if value else math.inf
-        return max(min(gap / 2, 0.5, 0.8 * self.figures[source].half_width), 0.9 * _CLOSEST_CALL)
+        # The gap is itself known only to within the width, so a step at most halves that.
+        return max(min(max(gap / 2, width / 2), 0.5, 0.8 * width), 0.9 * _CLOSEST_CALL)
 
     def _solve(self) -> None:
         if not self._may_solve:

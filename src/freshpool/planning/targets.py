@@ -171,8 +171,20 @@ class TargetPlan:
 def with_interval(figure: Violation, digits: int = 4) -> str:
     if figure.method == "exact":
         return number(figure.value, digits)
-    value, low, high = (number(each, 3) for each in figure[:3])
-    return f"about {value} (95 % interval {low} to {high})"
+    value, ends = estimate_texts(figure[:3], "about")
+    return f"{value} (95 % interval {ends})"
+
+
+def estimate_texts(
+    figure: Sequence[float], mark: str, write: Callable[[float, int], str] = number
+) -> tuple[str, str]:
+    """An estimate, with no digit past the first that is in doubt, and its interval."""
+    value, low, high = figure
+    digits, doubt = 2, (high - low) / 2
+    if 0 < value < math.inf and 0 < doubt < math.inf:
+        digits = min(math.floor(math.log10(value)) - math.floor(math.log10(doubt)) + 1, 4)
+    top, shown = write(high, max(digits, 2)), f"{mark} {write(value, max(digits, 1))}"
+    return shown if value else f"under {top}", f"{write(low, max(digits, 2))} to {top}"
 
 
 def by_name(pool: Pool, values: Mapping[int, float]) -> dict[str, float]:

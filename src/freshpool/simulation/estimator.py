@@ -15,6 +15,7 @@ from ..support.progress import Progress
 from .arrivals import has_slow_offsets
 from .event_loop.state import USEFUL
 from .far_tails.rare_violations import RareViolations, first_alike
+from .far_tails.rounds import LEAST_PARTICLES
 from .limits import check_load, check_size
 from .replicator import LEAST_PATIENCE, Replicator
 from .result import Simulation
@@ -31,7 +32,8 @@ _KEPT_BACK = 0.1  # of the effort, for the case that particles fail
 def _likely_effort(pool: Pool, deadline: float, precision: float) -> float:
     """Of particles. About 100 / precision² are needed, and each costs its events and its copies."""
     arrivals = sum(pool.rates) * (deadline + 2 * pool.mean_service_time)
-    return 100 / precision**2 * (2 * arrivals + 60 + 5 * min(pool.servers, pool.load))
+    particles = max(100 / precision**2, LEAST_PARTICLES)
+    return particles * (2 * arrivals + 60 + 5 * min(pool.servers, pool.load))
 
 
 class Estimator:

@@ -9,10 +9,11 @@ import numpy as np
 from ...model.units import Units, number
 from ...planning.allocation.allocate import Allocation
 from ...planning.outcomes import plans_of
+from ...planning.targets import estimate_texts
 from ...support.table import MOST_ROWS
 from ..answer import Answer
 from ..chart import Chart, Line, with_unit
-from .ages import source_label, span
+from .ages import source_label
 from .plan_estimates import Figure, figure_of, figure_rows
 from .plans import outcome_row, plans_answer, under
 
@@ -112,7 +113,8 @@ def allocation_answer(
             rows += figure_rows("violation", outcomes, partial(_violation, name))
     least = write(best.objective)
     if best.objective_interval:
-        least = f"about {least} (95 % interval {span(best.objective_interval, write)})"
+        least, ends = estimate_texts((best.objective, *best.objective_interval), "about", write)
+        least += f" (95 % interval {ends})"
     headline = f"The least {goal} is {least}{under(best.pool) and ','}{under(best.pool)}."
     answer = plans_answer(headline, outcomes, best.pool, rows, (*_FIELDS, *_INTERVALS), units)
     answer.charts, answer.records = lambda: allocation_charts(plans, units), lambda: _records(plans)

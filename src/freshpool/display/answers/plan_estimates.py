@@ -5,7 +5,7 @@ from typing import Any
 
 from ...model.units import number
 from ...planning.outcomes import plans_of
-from .ages import span
+from ...planning.targets import estimate_texts
 
 # A figure and the ends of its interval; only the figure, if it is exact.
 Figure = Sequence[float]
@@ -25,19 +25,17 @@ def figure_rows(
     figures = [
         () if isinstance(each, Exception) else figure(each) or () for each in outcomes.values()
     ]
+
+    def cells(each: Figure) -> tuple[str, str]:
+        if len(each) > 1:
+            return estimate_texts(each, "≈", write)
+        return (write(each[0]), "exact") if each else ("–", "–")
+
+    values, intervals = zip(*map(cells, figures), strict=True)
     if any(figures):
-        marked = ("≈ " * (len(each) > 1) + write(each[0]) if each else "–" for each in figures)
-        yield [label, *marked]
+        yield [label, *values]
     if any(len(each) > 1 for each in figures):
-        spans = (
-            span(each[1:], lambda end: write(end, 3 if write is number else 4))
-            if each[1:]
-            else "exact"
-            if each
-            else "–"
-            for each in figures
-        )
-        yield ["  95 % interval", *spans]
+        yield ["  95 % interval", *intervals]
 
 
 def estimate_notes(outcomes: Mapping[str, Any]) -> Iterator[str]:

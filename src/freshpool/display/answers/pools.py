@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from ...logs.replaying import RULES
-from ...model.laws import Empirical, Law
+from ...model.laws import Empirical, Law, SciPyLaw
 from ...model.policies import POLICIES, VICTIMS
 from ...model.pool import Pool
 from ...model.units import Units, counted, number
@@ -13,6 +13,7 @@ from .ages import MOST_SOURCES_SHOWN, source_label
 
 _SOURCE_NOUNS = {"poisson": "Poisson source", "periodic": "periodic source", "renewal": "source"}
 _OFFSETS = {"aligned": "all sending at the same instants", "staggered": "evenly staggered"}
+_WRITTEN_BY_CV = {"lognorm": "lognormal", "gamma": "gamma"}
 _PREEMPTIONS = {"priority": "preemption by priority", "any": "preemption of any update"}
 
 
@@ -76,6 +77,10 @@ def _queue_text(pool: Pool) -> str:
 def _law_text(law: Law | None) -> str:
     if isinstance(law, Empirical) and len(law.values) > 1:
         return f"drawn from {counted(len(law.samples), 'sample')}"
+    if isinstance(law, SciPyLaw) and law.shortest == 0:
+        family = getattr(getattr(law.distribution, "dist", None), "name", "")
+        if family in _WRITTEN_BY_CV:
+            return f"{_WRITTEN_BY_CV[family]} (cv {number(math.sqrt(law.var()) / law.mean())})"
     return repr(law)
 
 

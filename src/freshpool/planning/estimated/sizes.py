@@ -6,7 +6,7 @@ from typing import NoReturn
 
 from ...model.pool import Pool
 from ...model.units import counted
-from ..judge import Candidate, Judge, Verdict, is_solved
+from ..judge import Candidate, Judge, Verdict, averages_over_offsets, is_solved
 from ..monotonicity import unlimited_is_floor
 from ..targets import Targets
 from .search import Search, give_up
@@ -14,6 +14,8 @@ from .search import Search, give_up
 _FEW = 16  # Up to here every size is tried: small pools are where one more server may do harm.
 _STRIDE = 1.2
 _MOST_DOUBLINGS = 12
+_HOPELESS = 3  # times epsilon
+_ONE_FEWER_PRECISION = 0.2
 _ROUGHLY = 0.8, 5e6  # a precision, and the effort that it is worth
 
 
@@ -49,10 +51,9 @@ def fewest_servers(search: Search, pool: Pool, judge: Judge, too_few: int) -> in
         _give_up(search, search.best(), judge)
     while True:
         servers = int(found)
-        smaller = range(too_few + 1 if servers <= _FEW else servers - 2, servers)
         if servers > 1:
-            search[servers - 1].refine()
-            smaller = range(min(smaller.start, servers - 1), servers)
+            search[servers - 1].refine(_ONE_FEWER_PRECISION)
+        smaller = _smaller_sizes(search, servers, too_few, judge.targets.peak)
         met = next(filter(search.meets, smaller), None)
         if met is None:
             search[servers].refine(*_ROUGHLY)  # It may be so far under that none was seen.
@@ -60,6 +61,18 @@ def fewest_servers(search: Search, pool: Pool, judge: Judge, too_few: int) -> in
                 servers if search.meets(servers) else fewest_servers(search, pool, judge, too_few)
             )
         found = search.narrowed(too_few, met)
+
+
+def _smaller_sizes(search: Search, servers: int, too_few: int, peak: bool) -> Iterator[int]:
+    """Downward from `servers`, those that might meet the targets as well."""
+    pool = search[servers].pool
+    # The average over offsets has none of the resonances that can favour one small size.
+    is_smooth = averages_over_offsets(pool) and unlimited_is_floor(pool, peak)
+    least = min(too_few + 1, servers - 1) if servers <= _FEW else servers - 2
+    for size in range(servers - 1, max(least, 1) - 1, -1):
+        yield size
+        if is_smooth and size < servers - 1 and search[size].ratio.low > _HOPELESS:
+            return
 
 
 def _upward(guess: int) -> Iterator[int]:

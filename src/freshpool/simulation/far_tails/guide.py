@@ -57,7 +57,7 @@ class Guide:
         if not self._tables:
             return np.zeros(len(bins))
         table = self._tables[abs(self._times - time).argmin()]
-        places = np.searchsorted(table.bins, bins).clip(max=len(table.bins) - 1)
+        places = table.bins[:-1].searchsorted(bins)
         return np.where(table.bins[places] == bins, table.promises[places], 0)
 
     def head_start(self) -> float:
@@ -78,18 +78,22 @@ def resample(
     weights: Floats, bins: Integers, guide: Guide, time: float, rng: np.random.Generator
 ) -> tuple[Integers, Floats]:
     """As many parents as there are particles, by systematic resampling, and their new weights."""
-    order = np.argsort(bins, kind="stable")
+    order = bins.argsort(kind="stable")
     order = order[weights[order] > 0]
     weights, bins, size = weights[order], bins[order], len(bins)
-    firsts = np.flatnonzero(np.r_[True, bins[1:] != bins[:-1]])
+    # Slices and not `np.diff` or `np.r_`, which would cost a small swarm as much as its leg.
+    is_edge = np.ones(len(bins) + 1, dtype=bool)
+    is_edge[1:-1] = bins[1:] != bins[:-1]
+    edges = is_edge.nonzero()[0]
+    firsts, members = edges[:-1], edges[1:] - edges[:-1]
     totals = np.add.reduceat(weights, firsts)
     merit, even = totals * guide.promises(time, bins[firsts]), _EVEN_SHARE
     if not merit.any():
         merit, even = totals, _EVEN_SHARE_UNGUIDED
     shares = (1 - even) * (merit / merit.sum()) + even / len(firsts)
-    members = np.diff(firsts, append=len(bins))
     expected = weights / totals.repeat(members) * (size * shares).repeat(members)
     reached = np.minimum((expected.cumsum() + rng.random()).astype(np.int64), size)
     reached[-1] = size
-    copies = np.diff(reached, prepend=0)
+    copies = reached.copy()
+    copies[1:] -= reached[:-1]
     return order.repeat(copies), (totals / (size * shares)).repeat(members).repeat(copies)

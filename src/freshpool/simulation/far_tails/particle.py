@@ -5,11 +5,12 @@ if no *fresh* update, one that the source generated inside the window, has been 
 """
 
 import math
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
 
-from ...model.laws import Exponential, deterministic
+from ...model.laws import Exponential, Law, deterministic
 from ...model.pool import Pool
 from ...support.checks import Floats, Integers
 from ..arrivals import NEXT_ARRIVAL, first_arrivals, same_instant
@@ -20,6 +21,7 @@ from .hazards import NEVER, Hazards
 # Rows of updates. For the peak age, the window opens with the arrival of the *tagged* update.
 FRESH, TAGGED = 0, 1
 HELD_LEVELS, CROWD_LEVELS = 128, 64
+_FAR_SLOWER = 4
 
 NOTES = np.dtype(
     [
@@ -52,7 +54,7 @@ class Question(NamedTuple):
     peak: bool
     laws: Hazards  # of service, then of the gaps
     law_of: Integers  # each source's law of service
-    has_memory: np.ndarray  # for each law: whether it is other than exponential
+    has_memory: np.ndarray  # for each law: whether a duration is kept, so that it can outlast
     gap_scales: Floats  # for each source, from the law of the gaps to its own
     is_periodic: bool
     other_rates: Floats  # cumulative, where the other sources are merged; else empty
@@ -73,6 +75,18 @@ def relevant_crowd(pool: Pool, deadline: float) -> float:
     return min(pool.servers + pool.queue * queues, in_service + backlog)
 
 
+def slower_laws(pool: Pool, source: int) -> dict[Law, float]:
+    """The laws far slower than the source's own, and the rate at which each is called on.
+
+    One such service can cause a violation by outlasting the window, even if it is exponential.
+    """
+    rates: dict[Law, float] = defaultdict(float)
+    for rate, law in zip(pool.rates, pool.service_laws, strict=True):
+        rates[law] += rate
+    least = _FAR_SLOWER * pool.service_laws[source].mean()
+    return {law: rate for law, rate in rates.items() if law.mean() > least}
+
+
 def question_of(pool: Pool, source: int, deadline: float, peak: bool) -> Question:
     is_poisson, rates = pool.arrival_kind == "poisson", np.array(pool.rates)
     gaps = Exponential(1.0) if is_poisson else pool.gap_law or deterministic(1.0)
@@ -81,13 +95,14 @@ def question_of(pool: Pool, source: int, deadline: float, peak: bool) -> Questio
     others = np.where(np.arange(len(rates)) == source, 0, rates).cumsum()
     preempts = pool.preempts and pool.servers < math.inf
     speed = pool.capacity / pool.servers if pool.parallelism < pool.servers else 1.0
-    crowd = relevant_crowd(pool, deadline)
+    crowd, slower = relevant_crowd(pool, deadline), slower_laws(pool, source)
+    is_slower = np.array([*(law in slower for law in pool.distinct_laws), False])
     return Question(
         source=source,
         peak=peak,
         laws=Hazards.of(laws),
         law_of=np.array([numbers[law] for law in pool.service_laws]),
-        has_memory=np.array([not law.exponential_rate for law in laws]),
+        has_memory=np.array([not law.exponential_rate for law in laws]) | is_slower,
         gap_scales=1 / (rates * gaps.mean()),
         is_periodic=pool.arrival_kind == "periodic",
         other_rates=others if is_poisson else others[:0],

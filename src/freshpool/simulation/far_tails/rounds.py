@@ -16,11 +16,12 @@ from ..warm_up import time_to_mix
 from .guide import Guide
 from .hazards import TOLERANCE, Unsuitable
 from .offsets import Offsets
-from .particle import empty_particle, question_of, relevant_crowd
+from .particle import empty_particle, question_of, relevant_crowd, slower_laws
 from .swarm import MOST_SEATS, Course, Run, run_swarm
 
 _RUNS, _PILOT_RUNS = 24, 2
 _LEAST_SIZE, _PILOT_SIZE = 256, 1024
+LEAST_PARTICLES = _RUNS * _LEAST_SIZE + 4 * _PILOT_RUNS * _PILOT_SIZE  # for a first interval
 _MOST_SWARM_BYTES = 2**26
 _MOST_RECORDED = 2**15  # particles that a guide learns from
 _MOST_PILOTS = 12
@@ -28,6 +29,8 @@ _MOST_EVENTS = 10**5  # in the life of a particle
 _LEGS_FOR_AN_E_FOLD, _LEAST_LEGS, _MOST_LEGS = 1.5, 6, 400
 _MOST_HEAD_START = 0.4
 _MISSED = 0.002  # the share of violations that may begin before the particles do
+_UNSEEN = 0.02  # the share of violations whose cause particles need not meet
+_LEAST_MEETINGS = 0.005  # for each particle: some thirty in a first round
 # Runs that spread more than this, relatively, are too skewed for Student's interval.
 _MOST_SPREAD, _AIMED_SPREAD = 0.7, 0.35
 _MOST_GROWTH = 8
@@ -123,6 +126,8 @@ class FarTail:
         lead = max(self._build_up, _lead_for_long_durations(pool, question.source, deadline, guess))
         if (lead + deadline) * sum(pool.rates) > _MOST_EVENTS:
             raise Unsuitable
+        if _has_unseen_source(pool, question.source, deadline, lead, guess):
+            raise Unsuitable
         legs = int(np.clip(-_LEGS_FOR_AN_E_FOLD * math.log(guess), _LEAST_LEGS, _MOST_LEGS))
         early = max(round(legs * min(lead / deadline / 2, 1)), _LEAST_LEGS) if lead else 0
         ends = np.r_[np.linspace(-lead, 0, early + 1)[:-1], np.linspace(0, deadline, legs + 1)]
@@ -166,14 +171,39 @@ def _lead_for_long_durations(pool: Pool, source: int, deadline: float, guess: fl
     if pool.gap_law is not None and pool.arrival_kind == "renewal":
         durations.append((Duration(pool.gap_law, 1 / pool.rates[source]), 1))
     leads = deadline * np.r_[0, 2.0 ** np.arange(-4, 20, 0.5)]
-    is_enough = np.ones(len(leads), dtype=bool)
+    is_enough, slower = np.ones(len(leads), dtype=bool), slower_laws(pool, source)
     for duration, count in durations:
-        if duration.mean and not duration.law.exponential_rate:
+        if duration.mean and (not duration.law.exponential_rate or duration.law in slower):
             left = duration.left_over(deadline + leads)
             is_enough &= max(count, 1) * left <= _MISSED * max(left[0], guess)
     if not is_enough.any():
         raise Unsuitable
     return float(leads[is_enough.argmax()])
+
+
+def _has_unseen_source(pool: Pool, source: int, deadline: float, lead: float, guess: float) -> bool:
+    """Whether slow updates may be a main cause, and yet come too seldom for particles to meet.
+
+    That may be one such update, or enough of them at once to hold every server.
+    """
+    from scipy.special import gammainc
+
+    if pool.capacity == math.inf:
+        return False
+    servers = math.ceil(pool.capacity)
+    for law, rate in slower_laws(pool, source).items():
+        chances = {1: rate * (law.mean() + deadline)}
+        if servers > 1 and (
+            pool.arrival_kind != "periodic" or pool.service_laws.count(law) >= servers
+        ):
+            outlasting = float(Duration(law, law.mean()).left_over(np.array(deadline)))
+            chances[servers] = gammainc(servers, rate * law.mean() * outlasting)
+        if any(
+            chance > _UNSEEN * guess and gammainc(count, rate * (lead + deadline)) < _LEAST_MEETINGS
+            for count, chance in chances.items()
+        ):
+            return True
+    return False
 
 
 def _spread(estimates: np.ndarray) -> float:

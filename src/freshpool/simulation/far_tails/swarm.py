@@ -68,7 +68,7 @@ class _Swarm:
         )
         self._now, self._next = np.empty((2, size, len(self._block)), dtype=np.uint64)
         self._now[0] = self._block
-        self._result = Run(seats=seats)
+        self._result, self._gain = Run(seats=seats), self._word(self._particle.notes, "gain")
         self._same = Leg(np.arange(size), np.zeros(size), 0, np.zeros((0, 0)), 0.0, 0.0, False)
 
     def run(self, records: bool) -> Run:
@@ -98,26 +98,31 @@ class _Swarm:
             self._move(self._same._replace(ends=np.full(self._size, ends[0]))),
             self._same.parents,
         )
-        weights = self._field(self._particle.notes, "gain") / self._size
+        weights = self._gains() / self._size
         for start, end in pairwise(ends):
             if not weights.any():
                 return weights, origins
             parents, before = resample(weights, bins, guide, start, self._rng)
             starts, bins = bins[parents], self._move(self._leg(parents, end, end - start))
-            origins, weights = origins[parents], before * self._field(self._particle.notes, "gain")
+            origins, weights = origins[parents], before * self._gains()
             if self._course.offsets and start >= 0:
                 weights *= ratios[origins] ** ((end - start) / deadline)
             if records:
                 self._result.passages.append(Passage(starts, before, bins, weights))
         if question.peak:
             self._move(self._same._replace(ends=np.full(self._size, NEVER / 2), settles=True))
-            weights = weights * self._field(self._particle.notes, "gain")
+            weights = weights * self._gains()
         return weights, origins
 
     def _field(self, records: np.ndarray, name: str) -> Floats:
         """A view, for the whole swarm, of a field of one of the particle's records."""
-        word = (records[name].ctypes.data - self._block.ctypes.data) // self._block.itemsize
-        return self._now[:, word].view(float)
+        return self._now[:, self._word(records, name)].view(float)
+
+    def _word(self, records: np.ndarray, name: str) -> int:
+        return (records[name].ctypes.data - self._block.ctypes.data) // self._block.itemsize
+
+    def _gains(self) -> Floats:
+        return self._now[:, self._gain].view(float)
 
     def _populate(self, offsets_every: int, waits: Floats) -> None:
         """Take the particles from one long run of the pool, at random times, and open windows."""
