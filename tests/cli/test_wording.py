@@ -61,7 +61,7 @@ def test_a_scenario_s_law_reads_the_same(command):
 def test_a_sweep_shows_laws_rates_and_times_as_typed(command):
     line = "sweep --policy NP --vary rate=1Hz,2Hz --vary"
     assert "2 Hz erlang, k 2, mean 1 s" in said(command(f"{line} service=erlang:k=2,mean=1s"))
-    assert "2 Hz 40 ms NP" in said(command(f"{line} service-time=40ms,80ms --plot out.svg"))
+    assert "2 Hz 40 ms NP" in said(command(f"{line} service-time=40ms,80ms"))
 
 
 SPLIT = "allocate --servers 2 --total 4Hz --service-time 1s"
