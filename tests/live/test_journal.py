@@ -77,3 +77,28 @@ def test_a_file_that_falls_behind_ends_there(tmp_path, monkeypatch):
     with pytest.raises(fp.InvalidInput, match="5 rows behind"):
         run(log_file=(path := tmp_path / "run.csv"))
     assert fp.read_log(path).generated.tolist() == [1000, 1001, 1002, 1003, 1004]
+
+
+def each_second(pool, services, **arguments):
+    async def main(clock):
+        async with fp.AsyncRunner(asyncio.sleep, pool, clock=clock, **arguments) as runner:
+            for service in services:
+                runner.submit(service)
+                await asyncio.sleep(1)
+        return runner.log()
+
+    return run_in_no_time(main)
+
+
+def test_a_short_log_leaves_out_what_waited_since_before_it():
+    stack = fp.Pool(servers=1, arrival_rate=1, queue=3, order="lifo")
+    log = each_second(stack, [2.25] * 100, keep=20)
+    assert (log.origin + log.generated).tolist() == list(range(100 - len(log), 100))
+    assert 15 < len(log) < 20
+
+
+def test_a_replay_says_when_calls_were_cancelled():
+    pool = fp.Pool(servers=1, arrival_rate=1, policy="PS")
+    log = each_second(pool, [0.5, 3, 0.25, 2, 0.5] * 4)
+    assert "8 updates began service and never ended" in " ".join(fp.replay(log, pool).warnings)
+    assert not fp.replay(each_second(pool, [0.5] * 20), pool).warnings

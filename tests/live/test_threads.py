@@ -1,4 +1,5 @@
 import math
+import os
 import signal
 import threading
 import weakref
@@ -252,3 +253,63 @@ def test_a_bad_submit_leaves_no_trace():
             with pytest.raises(fp.InvalidInput, match=r"clock=time\.time"):
                 runner.submit(1, "rear", generated=generated)
     assert len(runner.log()) == 0
+
+
+def test_a_slow_callback_delays_no_other_result_and_keeps_its_order():
+    clock, held, results = Clock(), Gate(), []
+
+    def on_result(result):
+        held.work()
+        results.append(result.generated)
+
+    clock.now = 10
+    with fp.Runner(Gate.work, ONE.replace(servers=3), clock=clock, on_result=on_result) as runner:
+        try:
+            for n, gate in enumerate([begun(runner, generated=n) for n in range(3)]):
+                clock.now += 1
+                end(runner, gate)
+                assert runner.latest().generated == n
+        finally:
+            held.set()
+    assert runner.log().delivered.tolist() == [11, 12, 13]
+    assert results == [0, 1, 2]
+
+
+def test_ages_and_results_go_on_after_the_clock_is_set_back():
+    clock = Clock()
+    clock.now = 1000
+    with fp.Runner(Gate.work, ONE, clock=clock) as runner:
+        end(runner, begun(runner))
+        clock.now = 900
+        assert runner.latest().age == 0
+        clock.now = 905
+        assert runner.latest().age == 5
+        end(runner, newer := begun(runner, generated=903))
+        assert runner.latest()[:2] == (newer, 2)
+        end(runner, begun(runner, generated=999))  # Read before the step.
+        assert runner.latest().value is newer
+    assert runner.log().generated.tolist() == [0, 1, 4]
+
+
+def test_a_coroutine_is_never_taken_for_a_result(caplog):
+    class Model:
+        async def __call__(self, item):
+            return item
+
+    for arguments in {"work": Model()}, {"work": abs, "on_result": Model()}:
+        with pytest.raises(fp.InvalidInput, match=r"AsyncRunner|not awaited"):
+            fp.Runner(pool=ONE, **arguments)
+    with fp.Runner(lambda item: Model()(item), ONE) as runner:
+        runner.submit(1)
+    assert runner.latest() is None
+    assert "use AsyncRunner" in caplog.text
+    with fp.Runner(abs, ONE, on_result=lambda result: Model()(result)) as runner:
+        runner.submit(1)
+    assert "not awaited" in caplog.text
+
+
+def test_a_forked_copy_refuses_items(monkeypatch):
+    with fp.Runner(abs, ONE) as runner, monkeypatch.context() as patch:
+        patch.setattr(os, "getpid", os.getppid)
+        with pytest.raises(fp.NotRunning, match="fork"):
+            runner.submit(1)

@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import os
 import sys
 import threading
 import time
@@ -20,6 +21,8 @@ from .journal import LOGGER, LogFile, Row, log_of
 from .rules import Rules, Update
 
 _SHORTEST_ALARM, _LONGEST_ALARM = 0.001, 3600.0
+_ROUNDING = 1e-6  # seconds, in a time since 1970
+_NOT_AWAITED = "on_result is not awaited: give a plain function"
 
 
 class Latest(NamedTuple):
@@ -72,16 +75,19 @@ class BaseRunner(ABC):
         for name, function in {"work": work, "on_result": on_result, "clock": clock}.items():
             if not callable(function) and (name, function) != ("on_result", None):
                 raise InvalidInput(f"{name} must be a function, not {checks.shown(function)}")
-        if inspect.iscoroutinefunction(on_result):
-            raise InvalidInput("on_result is not awaited: give a plain function")
+        if is_async(on_result):
+            raise InvalidInput(_NOT_AWAITED)
         if log_file is not None:
             format_of(log_file, [".csv"])
         self.pool, self._work, self._on_result = require_pool(pool), work, on_result
-        self._clock, self._time, self._path = clock, -math.inf, log_file
+        self._clock, self._time, self._set_back = clock, -math.inf, 0.0
+        self._path, self._process = log_file, os.getpid()
+        self._last_callback = threading.Lock()  # Held until that call of `on_result` has returned.
         self._rules = Rules(pool, self._CAN_CANCEL, checks.generator(rng))
         self._indices = {name: index for index, name in enumerate(pool.sources)}
         self._results: list[tuple[Any, float] | None] = [None] * len(pool.sources)
         self._rows: deque[Row] = deque(maxlen=min(checks.whole("keep", keep), sys.maxsize))
+        self._forgotten = [-math.inf] * len(pool.sources)  # The freshest that `_rows` has lost.
         self._row_count, self._lock, self._has_alarm = 0, threading.Lock(), False
         self._file: LogFile | None = None
         self._stage: Literal["new", "running", "leaving", "closed"] = "new"
@@ -96,11 +102,13 @@ class BaseRunner(ABC):
             generated: When the item was made, on the runner's `clock`. Now, by default.
         """
         index = self._index(source)
+        if self._stage != "new" and os.getpid() != self._process:
+            raise NotRunning("a runner's workers do not survive a fork: make one in this process")
         with self._lock:
             if self._stage in ("new", "closed"):
                 raise NotRunning(f"the runner is {self._stage}: submit inside its `with` block")
             now = self._now()
-            update = Update(item, index, now if generated is None else _past(generated, now), now)
+            update = Update(item, index, now if generated is None else self._past(generated), now)
             if self._stage == "running":
                 self._rules.arrive(update)
             else:
@@ -121,7 +129,9 @@ class BaseRunner(ABC):
     def log(self) -> Log:
         """The latest `keep` updates to have left the pool. Its sources are in the pool's order."""
         with self._lock:
-            rows, total = list(self._rows), self._row_count
+            rows, total, forgotten = list(self._rows), self._row_count, self._forgotten.copy()
+        # One that waited long would stand alone, before a silence that never was.
+        rows = [row for row in rows if row[1] >= forgotten[row[0]]]
         return log_of(rows, total, self.pool.sources)
 
     @abstractmethod
@@ -142,15 +152,34 @@ class BaseRunner(ABC):
         return source_index(self.pool.sources, source)
 
     def _now(self) -> float:
-        """Never backward, so that no row ends before it begins."""
-        self._time = max(self._time, self._clock())
+        """Time runs on if the clock is set back. Were it to stand still, so would every age."""
+        reading = self._clock()
+        if reading + self._set_back < self._time:
+            self._set_back = self._time - reading
+        else:
+            self._time = reading + self._set_back
         return self._time
+
+    def _past(self, generated: Any) -> float:
+        """A reading of the clock, in the time of `_now`."""
+        if not (checks.is_number(generated) and -checks.LARGEST <= generated <= self._time):
+            raise InvalidInput(
+                "generated must be in seconds on the runner's clock, which reads "
+                f"{self._time - self._set_back:.6f}, and no later; not {checks.shown(generated)}. "
+                "For times since 1970, give clock=time.time"
+            )
+        shifted = float(generated) + self._set_back
+        # One that would lie ahead was read before the clock was set back.
+        return min(shifted, self._time) if shifted <= self._time + _ROUNDING else float(generated)
 
     def _settle(self) -> list[Update]:
         """Under the lock, after each event. Returns the updates that it ended."""
         ended, self._rules.ended = self._rules.ended, []
         for update in ended:
             row = update.source, update.generated, update.started, update.finished, update.fate
+            if len(self._rows) == self._rows.maxlen:
+                source, generated, *_ = self._rows[0]
+                self._forgotten[source] = max(self._forgotten[source], generated)
             self._rows.append(row)
             if self._file:
                 self._file.add(row)
@@ -178,15 +207,23 @@ class BaseRunner(ABC):
             if update.fate == "useful":
                 self._results[update.source] = value, update.generated
             _released = self._settle()
-        del _replaced, _released
-        if update.fate == "useful" and self._on_result is not None:
-            age, name = update.finished - update.generated, self.pool.sources[update.source]
-            try:
-                self._on_result(Latest(value, age, name, update.generated))
-            except self._NOT_CAUGHT:
-                raise
-            except BaseException:
-                self._report("on_result", update)
+            if update.fate != "useful" or self._on_result is None:
+                return
+            earlier, own = self._last_callback, threading.Lock()
+            own.acquire()
+            self._last_callback = own
+        try:
+            del _replaced, _released
+            with earlier:  # In order, yet no other server's result waits to be recorded.
+                age = update.finished - update.generated
+                latest = Latest(value, age, self.pool.sources[update.source], update.generated)
+                refuse_coroutine(self._on_result(latest), _NOT_AWAITED)
+        except self._NOT_CAUGHT:
+            raise
+        except BaseException:
+            self._report("on_result", update)
+        finally:
+            own.release()
 
     def _report(self, culprit: str, update: Update) -> None:
         LOGGER.exception("%s raised, for source %r", culprit, self.pool.sources[update.source])
@@ -204,7 +241,7 @@ class BaseRunner(ABC):
             raise NotRunning("a runner can be entered only once: make another")
         if self._path is not None:
             self._file = LogFile(self._path, self.pool.sources)
-        self._stage = "running"
+        self._stage, self._process = "running", os.getpid()
 
     def _stop_admitting(self, abandons: bool) -> None:
         with self._lock:
@@ -224,10 +261,13 @@ class BaseRunner(ABC):
             raise self._file.error
 
 
-def _past(generated: Any, now: float) -> float:
-    if not (checks.is_number(generated) and -checks.LARGEST <= generated <= now):
-        raise InvalidInput(
-            f"generated must be in seconds on the runner's clock, which reads {now:.6f}, and no "
-            f"later; not {checks.shown(generated)}. For times since 1970, give clock=time.time"
-        )
-    return float(generated)
+def is_async(function: object) -> bool:
+    return any(map(inspect.iscoroutinefunction, [function, type(function).__call__]))
+
+
+def refuse_coroutine(value: Any, remedy: str) -> Any:
+    """`value`, unless it is work yet to be done, which a lambda or a decorator can hide."""
+    if inspect.iscoroutine(value):
+        value.close()
+        raise InvalidInput(remedy)
+    return value

@@ -1,6 +1,5 @@
 """`Runner`: plain functions on threads."""
 
-import inspect
 import math
 import threading
 import time
@@ -8,11 +7,12 @@ import warnings
 from typing import Any, Self
 
 from ..support.errors import InvalidInput
-from .base import BaseRunner
+from .base import BaseRunner, is_async, refuse_coroutine
 from .journal import LOGGER
 from .rules import Update
 
 _SECONDS_BETWEEN_LOOKS = 0.002
+_NOT_AWAITED = "work is a coroutine function: use AsyncRunner"
 
 
 class Runner(BaseRunner):
@@ -31,8 +31,8 @@ class Runner(BaseRunner):
                 f"policy {self.pool.policy} preempts, and a thread cannot be cancelled: use "
                 "AsyncRunner, or policy NP with queue=1 and drop='oldest'"
             )
-        if inspect.iscoroutinefunction(self._work):
-            raise InvalidInput("work is a coroutine function: use AsyncRunner")
+        if is_async(self._work):
+            raise InvalidInput(_NOT_AWAITED)
         if self.pool.discard_obsolete and 1 < self.pool.servers < math.inf:
             warnings.warn(
                 "A thread cannot be cancelled, so discard_obsolete clears only waiting items. An "
@@ -41,7 +41,7 @@ class Runner(BaseRunner):
             )
         self._workers: list[threading.Thread] = []
         self._busy = 0  # Workers that are in `work` or `on_result`.
-        self._has_work, self._delivering = threading.Condition(self._lock), threading.Lock()
+        self._has_work = threading.Condition(self._lock)
         self._alarm, self._lacks_threads = threading.Event(), False
         self._timer = threading.Thread(target=self._keep_time, name="freshpool-timer", daemon=True)
 
@@ -110,12 +110,11 @@ class Runner(BaseRunner):
         value: Any = None
         has_failed = False
         try:
-            value = self._work(update.item)
+            value = refuse_coroutine(self._work(update.item), _NOT_AWAITED)
         except BaseException:
             has_failed = True
             self._report("work", update)
-        with self._delivering:  # So `on_result` never gets an older result after a newer one.
-            self._finish(update, value, has_failed)
+        self._finish(update, value, has_failed)
 
     def _set_alarm(self) -> None:
         self._alarm.set()

@@ -32,6 +32,7 @@ RULES = (
     "queue_per_source", "max_wait", "parallelism",
 )  # fmt: skip
 _ROUNDINGS = 16
+_FEW_UNFINISHED = 0.05  # Any log may end with some still in service.
 
 
 class Replay(Measurement):
@@ -199,6 +200,8 @@ class Traffic:
         order = order[np.argsort(log._generated[order], kind="stable")]
         if len(order) < len(log):
             self.warnings.append(f"{len(log) - len(order):,} rows have no time, and were left out.")
+        if service is None and log._started is not None:
+            self._doubt_unfinished(int((lacks & ~np.isnan(log._started)).sum()), len(log))
         self.drawn, self.picks = int(lacks[order].sum()), generator.random(len(order))
         self.log = dataclasses.replace(log, _finished=finished, _started=None)._taking(order)
         measure(self.log)  # Refuses traffic that has no age even with unlimited servers.
@@ -211,6 +214,13 @@ class Traffic:
             self.warnings.append(
                 "The log's own deliveries begin late or stop early. Its lost updates are replayed "
                 "with drawn durations, as if only its pool was at fault."
+            )
+
+    def _doubt_unfinished(self, count: int, rows: int) -> None:
+        if count > _FEW_UNFINISHED * rows:
+            self.warnings.append(
+                f"{count:,} updates began service and never ended. If they were cancelled, they "
+                "drew their durations from the quicker ones, and the replay is too hopeful."
             )
 
     def _draw_from_the_log(
