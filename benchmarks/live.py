@@ -120,42 +120,48 @@ def hasher():
     return lambda seconds: hashlib.sha256(data[: int(seconds / whole * len(data))]).digest()
 
 
-def ages(seconds):
-    cores = len(os.sched_getaffinity(0))
+def compared(name, pool, seconds, log):
+    times, services = traffic(pool, seconds)
+    measured = fp.measure(log).aoi().mean()
+    predicted = fp.simulate(pool, rng=1).aoi().mean()
+    replayed = fp.replay(fp.read_log(generated=times, duration=services), pool).aoi().mean()
+    ratios = (f"{measured / each:.3f}" for each in (predicted, replayed))
+    row(name, pool.servers, f"{seconds:g} s", duration(measured), duration(predicted), *ratios)
+
+
+def sleeping_ages(seconds):
+    """Random traffic needs a long run. These pools leave the cores idle, so they run together."""
     poisson = fp.Pool(servers=3, arrival_rate=100, service_rate=1 / MEAN_SERVICE)
-    periodic = fp.Pool(
-        arrival_rate=1.3 * cores / MEAN_SERVICE,
-        arrivals="periodic",
-        service=fp.deterministic(MEAN_SERVICE),
-        parallelism=cores,
-    )
-    sleeping, hashing = partial(on_threads, time.sleep), partial(on_threads, hasher())
+    sleeping, queued = partial(on_threads, time.sleep), poisson.replace(queue=2, drop="oldest")
     cases = [
         ("Sleeping threads, NP", sleeping, poisson),
-        (
-            "Sleeping threads, 2 places, drop oldest",
-            sleeping,
-            poisson.replace(queue=2, drop="oldest"),
-        ),
+        ("Sleeping threads, 2 places, drop oldest", sleeping, queued),
         ("Sleeping coroutines, PS", on_coroutines, poisson.replace(policy="PS")),
-        *(
-            (f"Threads hashing on {cores} cores", hashing, periodic.replace(servers=n))
-            for n in (1, cores, 4 * cores)
-        ),
     ]
-    header(
-        f"{seconds:g} s of", "Servers", "Measured mean age", "Predicted", "Ratio", "Ratio to replay"
-    )
-    for name, run, pool in cases:
-        times, services = traffic(pool, seconds)
-        measured = fp.measure(run(pool, times, services)).aoi().mean()
-        predicted = fp.simulate(pool, rng=1).aoi().mean()
-        replayed = fp.replay(fp.read_log(generated=times, duration=services), pool).aoi().mean()
-        ratios = (f"{measured / each:.3f}" for each in (predicted, replayed))
-        row(name, pool.servers, duration(measured), duration(predicted), *ratios)
+    with ThreadPoolExecutor(len(cases)) as threads:
+        logs = [threads.submit(run, pool, *traffic(pool, seconds)) for _, run, pool in cases]
+    for (name, _, pool), log in zip(cases, logs, strict=True):
+        compared(name, pool, seconds, log.result())
+
+
+def hashing_ages(seconds):
+    """Each needs the cores to itself. Nothing in this traffic is random, so a short run will do."""
+    cores, work = len(os.sched_getaffinity(0)), hasher()
+    for servers in 1, cores, 4 * cores:
+        pool = fp.Pool(
+            servers=servers,
+            arrival_rate=1.3 * cores / MEAN_SERVICE,
+            arrivals="periodic",
+            service=fp.deterministic(MEAN_SERVICE),
+            parallelism=cores,
+        )
+        log = on_threads(work, pool, *traffic(pool, seconds))
+        compared(f"Threads hashing on {cores} cores", pool, seconds, log)
 
 
 def main(seconds=30):
     submit_costs()
     print()
-    ages(seconds)
+    header("Work", "Servers", "Run", "Measured mean age", "Predicted", "Ratio", "Ratio to replay")
+    sleeping_ages(seconds)
+    hashing_ages(seconds / 5)
