@@ -18,6 +18,7 @@ from .timing import best_times, duration, header, row
 COMMANDS = (
     "solve --servers 8 --rate 16",
     "solve --servers 8 --rate 16 --deadline 3 --plot overview.png",
+    "solve --servers 8 --rate 4 --rate 12",
     "size --rate 100Hz --service-time 80ms --deadline 200ms --epsilon 0.01%",
     "measure run.csv --deadline 200ms",
     "simulate --servers 8 --rate 16",

@@ -1,7 +1,9 @@
 """A kernel gives the same answer as Python and compiled, and changes over when that pays."""
 
+import errno
 import gc
 import math
+import time
 from concurrent.futures import ThreadPoolExecutor
 from importlib import import_module
 from pathlib import Path
@@ -12,6 +14,7 @@ import pytest
 from helpers import close
 
 import freshpool as fp
+from freshpool.markov.lattice import chain
 from freshpool.support import compiling
 from freshpool.support.compiling import AT_ONCE, Kernel, allocation_free, at_once, compiled, step
 from freshpool.support.interpreting import callees_of
@@ -93,6 +96,56 @@ def test_a_cached_kernel_is_never_run_as_python(monkeypatch, tmp_path):
     assert sum(later.dispatcher.stats.cache_hits.values()) == 1
 
 
+def refusing(number):
+    def refuse(*_, **__):
+        raise OSError(number, "refused")
+
+    return refuse
+
+
+def new_doubled():
+    doubled.__qualname__ = "doubled"
+    return compiled(doubled)
+
+
+def test_a_cache_is_used_after_its_folder_is_made_read_only(monkeypatch, tmp_path):
+    monkeypatch.delenv(AT_ONCE)
+    monkeypatch.setattr(compiling.numba.config, "CACHE_DIR", str(tmp_path))
+    at_once(new_doubled())(2)
+    monkeypatch.setattr("tempfile.TemporaryFile", refusing(errno.EROFS))  # Numba's test of a folder
+    later = new_doubled()
+    assert (later(3), later(0.25), later.dispatcher.stats.cache_path) == (6, 0.5, None)
+    assert sum(later.dispatcher.stats.cache_hits.values()) == 1
+
+
+def test_a_full_disk_does_not_cost_the_answer(monkeypatch, tmp_path):
+    monkeypatch.setattr(compiling.numba.config, "CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr("numba.core.caching.IndexDataCacheFile.save", refusing(errno.ENOSPC))
+    with pytest.warns(UserWarning, match="not kept"):
+        assert new_doubled()(2) == 4
+
+
+def test_time_spent_in_place_of_a_kernel_adds_up_to_compiling(first_run, monkeypatch):
+    kernel, readings = compiled(count_up), iter([0, 100])
+    assert compiling.is_put_off(kernel)
+    monkeypatch.setattr(time, "thread_time", lambda: next(readings))
+    with compiling.in_place_of(kernel):
+        pass
+    assert not compiling.is_put_off(kernel)
+
+
+@pytest.mark.parametrize("policy", ["NP", "PR", "PS"])
+@pytest.mark.parametrize(("servers", "rates"), [(1, 2), (30, 25), (8, [4, 12]), (3, [1e-3, 50])])
+def test_the_matrix_takes_the_same_steps_as_the_stencil(servers, rates, policy, monkeypatch):
+    def curves(is_put_off):
+        monkeypatch.setattr(chain, "is_put_off", lambda _: is_put_off)
+        solution = fp.solve(fp.Pool(servers=servers, arrival_rate=rates, policy=policy))
+        ages, x = (solution.aoi(0), solution.peak_aoi(0)), [1e-6, 0.5, 3, 12]
+        return [[age.cdf(x), age.sf(x), age.pdf(x)] for age in ages]
+
+    close(curves(True), curves(False), 1e-11)
+
+
 class Switch(NamedTuple):
     is_on: bool
     values: np.ndarray
@@ -134,6 +187,7 @@ def test_figures_are_the_same_as_python_and_compiled(monkeypatch):
         return [[age.mean(), age.std(), *age.sf([1, 2, 8])] for age in ages]
 
     expected, kernels = figures(), kernels_of_the_package()
+    monkeypatch.setattr(chain, "is_put_off", lambda _: False)
     monkeypatch.delenv(AT_ONCE)
     for kernel in kernels:
         for name, value in (("_waits", True), ("was_cached", False), ("_seconds_spent", 0.0)):

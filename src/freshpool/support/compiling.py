@@ -12,6 +12,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 
+from .caching import KernelCache
 from .interpreting import Unfinished, code_size, interpret
 from .steps import Pipeline, register_step
 
@@ -52,13 +53,14 @@ def _dispatcher(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     It names cache files after the kernel, so that name is made to carry the whole source's digest.
     """
     options = {**_OPTIONS, **options, "pipeline_class": Pipeline, "no_cfunc_wrapper": True}
-    if _source_digest():
-        function.__qualname__ += f"{_DIGEST_MARK}{_source_digest()}"
-        with contextlib.suppress(RuntimeError):  # No folder is writable.
-            dispatcher = numba.njit(cache=True, **options)(function)
-            _remove_outdated(dispatcher.stats.cache_path)
-            return dispatcher
-    return numba.njit(**options)(function)
+    if not _source_digest():
+        return numba.njit(**options)(function)
+    function.__qualname__ += f"{_DIGEST_MARK}{_source_digest()}"
+    dispatcher = numba.njit(**options)(function)
+    dispatcher._cache = KernelCache(function)
+    if folder := dispatcher.stats.cache_path:
+        _remove_outdated(folder)
+    return dispatcher
 
 
 class Kernel:
@@ -76,24 +78,38 @@ class Kernel:
 
     @cached_property
     def was_cached(self) -> bool:
-        folder, module = self.dispatcher.stats.cache_path, self.__module__.rpartition(".")[2]
-        index = f"{module}.{self.py_func.__qualname__}-*.nbi"
-        return folder is not None and any(Path(folder).glob(index))
+        return isinstance(disk := self.dispatcher._cache, KernelCache) and disk.has_code()
+
+    @property
+    def seconds_left(self) -> float:
+        """How much longer it pays to do without compiling."""
+        if os.environ.get(AT_ONCE) == "1" or self.was_cached:
+            return 0.0
+        return _LEAST_SECONDS + _SECONDS_A_BYTE * code_size(self.py_func) - self._seconds_spent
 
     def __call__(self, *arguments: Any) -> Any:
         if self._waits:
-            if not (os.environ.get(AT_ONCE) == "1" or self.was_cached):
-                with contextlib.suppress(Unfinished):
-                    return self._interpret(arguments)
+            if (seconds := self.seconds_left) > 0:
+                with contextlib.suppress(Unfinished), in_place_of(self):
+                    return interpret(self.py_func, arguments, seconds)
             self._waits = False
         return self.dispatcher(*arguments)
 
-    def _interpret(self, arguments: tuple[Any, ...]) -> Any:
-        allowed = _LEAST_SECONDS + _SECONDS_A_BYTE * code_size(self.py_func)
-        began = time.thread_time()
-        result = interpret(self.py_func, arguments, allowed - self._seconds_spent)
-        self._seconds_spent += time.thread_time() - began
-        return result
+
+def is_put_off(kernel: Any) -> bool:
+    """Whether the kernel is yet to be compiled, and a slower way to its result still pays."""
+    return (
+        isinstance(kernel, Kernel) and not kernel.dispatcher.overloads and kernel.seconds_left > 0
+    )
+
+
+@contextlib.contextmanager
+def in_place_of(kernel: Any) -> Iterator[None]:
+    """Counts the block's time towards compiling the kernel."""
+    began = time.thread_time()
+    yield
+    if isinstance(kernel, Kernel):
+        kernel._seconds_spent += time.thread_time() - began
 
 
 def _kernel(function: Function, **options: bool) -> Function:
@@ -119,7 +135,7 @@ def allocation_free(function: Function) -> Function:
 
 
 def at_once(kernel: Function) -> Function:
-    """For a kernel that is very slow as Python, or must give the same bits for the same seed."""
+    """For a kernel that is very slow as Python, shares arrays among threads, or has a seed."""
     if isinstance(kernel, Kernel):
         kernel._waits = False
     return kernel

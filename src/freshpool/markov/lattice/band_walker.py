@@ -92,11 +92,9 @@ class BandWalker:
 
     def _stretch(self, exits: Floats, team: Team) -> None:
         """Trim the band, and fill in the exits of the steps up to the next trim."""
-        cells_before = self._cells
         crowding = max(len(self._live) / _ROWS_AT_THRESHOLD, 1)
         self._fit_band(max(self._threshold / crowding, TINY), len(exits))
-        # The first large stretch is taken alone, so that threads share only compiled code.
-        threads = min(min(self._cells, cells_before) // _CELLS_PER_THREAD, team.size)
+        threads = min(self._cells // _CELLS_PER_THREAD, team.size)
         for first in range(0, len(exits), _STEPS_PER_TRIM):
             steps = min(len(exits) - first, _STEPS_PER_TRIM)
             rounds = [[whole_steps(len(self._live), steps)]]

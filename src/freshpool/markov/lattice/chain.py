@@ -8,21 +8,25 @@ from typing import Any
 import numpy as np
 
 from ...support.checks import Floats, Integers
+from ...support.compiling import is_put_off
 from ...support.progress import Progress
 from ...support.threads import Team
-from ..chain import TINY, Complexes, Transform, transform_threads
+from ..chain import TINY, Complexes, Transform, Walker, transform_threads
 from ..simd import WIDTH
 from .band import Band
 from .band_walker import BandWalker
 from .decay_rate import slowest_decay
 from .elimination import exit_flow, fitted, moments, trimmed
+from .matrix_walker import MatrixWalker
 from .rows import EDGE, NONE, Rows, connect
+from .stencil import step_tiles
 
 Move = tuple[Integers, Floats | float]
 
 _BATCH_BYTES, _MOST_LANES = 2**25, 64  # Limits on the θ solved together, to stay in cache.
 _CELLS_FOR_THREADS = 5000
 _UNCUT_STATES = 1000  # Below this, finding a band costs more than it saves.
+_MOST_MATRIX_STATES = 10_000  # Past this, one long walk by the matrix costs more than compiling.
 _FIRST_CUT = 80.0  # Cuts double in depth from here, so that a few bands serve every call.
 _DEEPEST_CUT = 640.0  # Deeper than this, the mass to keep would underflow within its row.
 _UNFITTED_WIDTH = 100  # Shorter rows have little to gain from a band that is fitted to the tilt.
@@ -67,7 +71,10 @@ class Lattice:
         self._bands: dict[float, Band] = {}
         self._margin = 2 * WIDTH  # It only grows, until it is enough for `_fitted`.
 
-    def walker(self, threshold: float) -> BandWalker:
+    def walker(self, threshold: float) -> Walker:
+        if self.states <= _MOST_MATRIX_STATES and is_put_off(step_tiles):
+            at_risk = np.repeat(self.rows.at_risk, self.rows.length)
+            return MatrixWalker(*self.matrices(), self.top_rate, at_risk)
         return BandWalker(self.rows, self._span, self.states, self.top_rate, threshold)
 
     def _band(self, depth: float) -> Band:

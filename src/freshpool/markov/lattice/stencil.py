@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...support.checks import Floats, Integers
-from ...support.compiling import allocation_free, step
+from ...support.compiling import allocation_free, at_once, step
 from ..chain import TINY
 from ..simd import WIDTH, flush, load, repeat, store, total
 from .rows import EDGE
@@ -30,6 +30,7 @@ class Stencil(NamedTuple):
     width: int = WIDTH  # As a constant it gets the loop over a row unrolled, which is slower.
 
 
+@at_once
 @allocation_free
 def step_tiles(stencil: Stencil, tiles: Integers, even: Floats, odd: Floats, exits: Floats) -> None:
     """A tile (first, end, n) takes step n for the live rows from first to end, and adds to `exits`.

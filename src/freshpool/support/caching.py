@@ -1,0 +1,67 @@
+"""Numba's cache on disk, also where it cannot be written. This leans on Numba's internals."""
+
+import contextlib
+import os
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+from numba.core import caching
+
+
+class _Unchecked:
+    def ensure_cache_path(self) -> None:
+        """Numba would pass over a folder that cannot be written to, however full it is."""
+
+
+class _Given(_Unchecked, caching.UserProvidedCacheLocator):
+    pass
+
+
+class _Beside(_Unchecked, caching.InTreeCacheLocator):
+    pass
+
+
+class _FirstChoiceImpl(caching.CompileResultCacheImpl):
+    _locator_classes = (_Given, _Beside)
+
+
+class _FirstChoice(caching.FunctionCache):
+    _impl_class = _FirstChoiceImpl
+
+
+class KernelCache(caching.NullCache):
+    """Writes where Numba would, and also reads what an image's build left in a read-only folder."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._writable = _opened(caching.FunctionCache, function)
+        found = filter(None, [self._writable, _opened(_FirstChoice, function)])
+        self._readable = {cache.cache_path: cache for cache in found}.values()
+
+    @property
+    def cache_path(self) -> str | None:
+        return self._writable and self._writable.cache_path
+
+    def has_code(self) -> bool:
+        return any(os.path.exists(cache._cache_file._index_path) for cache in self._readable)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        for cache in self._readable:
+            with contextlib.suppress(OSError):
+                if (code := cache.load_overload(signature, context)) is not None:
+                    return code
+        return None
+
+    def save_overload(self, signature: Any, code: Any) -> None:
+        if self._writable:
+            try:
+                self._writable.save_overload(signature, code)
+            except OSError as error:  # A full disk costs the next run time, not this its answer.
+                warnings.warn(f"Compiled code was not kept: {error.strerror}", stacklevel=1)
+
+
+def _opened(kind: Any, function: Callable[..., Any]) -> Any:
+    try:
+        return kind(function)
+    except RuntimeError:  # Numba found no folder.
+        return None
