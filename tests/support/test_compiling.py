@@ -3,6 +3,7 @@
 import errno
 import gc
 import math
+import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
 from importlib import import_module
@@ -79,6 +80,30 @@ def test_where_python_would_differ_the_call_is_compiled(first_run):
     narrow = np.array([100_000, 0], dtype=np.int32)
     assert (compiled(squared)(narrow), narrow[1]) == (10**10, 1)
     assert compiled(logarithm)(0.0) == -math.inf
+
+
+@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs a timer that sends a signal")
+def test_ctrl_c_in_a_kernel_that_returns_arrays_is_no_system_error(first_run):
+    @at_once
+    @compiled
+    def roots(values, turns):
+        for _ in range(turns):
+            values[0] = math.sqrt(values[0] + 1)
+        return values[:1], values[1:]
+
+    def interrupted():
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0.005)
+        for _ in range(100):
+            roots(np.ones(2), 10**7)
+
+    roots(np.ones(2), 1)
+    before = signal.signal(signal.SIGVTALRM, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            interrupted()
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+        signal.signal(signal.SIGVTALRM, before)
 
 
 def doubled(x):

@@ -93,7 +93,17 @@ class Kernel:
                 with contextlib.suppress(Unfinished), in_place_of(self):
                     return interpret(self.py_func, arguments, seconds)
             self._waits = False
-        return self.dispatcher(*arguments)
+        try:
+            return self.dispatcher(*arguments)
+        except SystemError as error:
+            raise _interruption_behind(error) from None
+
+
+def _interruption_behind(error: BaseException) -> BaseException:
+    """Ctrl-C takes effect while Numba wraps a kernel's new arrays, and it then reports a bug."""
+    while isinstance(error, SystemError) and error.__cause__:
+        error = error.__cause__
+    return error
 
 
 def is_put_off(kernel: Any) -> bool:
