@@ -10,6 +10,7 @@ import numpy as np
 from ..model.laws import Empirical, Law
 from ..model.pool import Pool
 from ..model.result import Source, source_index
+from ..model.stretches import least_reach
 from ..support.errors import InvalidInput
 from ..support.progress import Progress
 from . import diagnosis
@@ -71,6 +72,8 @@ def fit(
     if service is None:
         tails.draw_stretches(log._clock.seconds(system.work))
     pool, diagnostics = tails.pool, tails.diagnostics
+    if service is None:
+        pool = pool.replace(reach={name: least_reach(len(own.durations)) for name, own in seen.items()})
     notes += tails.notes()
     warnings += start_up_remarks(measured, set(seen))
     for name, found in diagnostics.items() if service is None else ():

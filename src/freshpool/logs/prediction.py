@@ -1,10 +1,12 @@
 """The ages that a fitted pool predicts."""
 
+import warnings
+
 from ..exact.solution import solve
 from ..model.distributions.distribution import Distribution
 from ..model.pool import Pool
 from ..model.result import Result
-from ..simulation.simulate import simulate
+from ..simulation.simulate import ShortRunWarning, simulate
 from ..simulation.stretches import updates_to_cover
 from ..support.errors import FreshpoolError, NotSolvable
 
@@ -31,7 +33,10 @@ class Prediction:
 
     def _simulate(self, pool: Pool, updates: int) -> None:
         try:
-            self._result, self.is_exact = simulate(pool, updates, rng=1), False
+            with warnings.catch_warnings():
+                # The caller asked for no simulation; the fit says how far this one agrees.
+                warnings.simplefilter("ignore", ShortRunWarning)
+                self._result, self.is_exact = simulate(pool, updates, rng=1), False
         except FreshpoolError:
             self._result, self.is_exact = None, False
 

@@ -14,7 +14,7 @@ from . import by_source
 from .by_source import ByName
 from .laws import Empirical, Exponential, Law, as_law
 from .policies import DROPS, ORDERS, POLICIES, PREEMPTIONS, VICTIMS, Victim
-from .stretches import carried_over, checked_stretches, warn_of_dropped
+from .stretches import carried_over, checked_reach, checked_stretches, warn_of_dropped
 
 OFFSETS = ("random", "aligned", "staggered")
 _OF_SOURCES = {"arrival_rate", "arrivals", "service", "service_rate"}
@@ -62,6 +62,8 @@ class Pool:
             that, each works at `parallelism` / n.
         stretches: From `fit`, by source name: runs of a log's own gaps and durations. Such a
             source draws them whole in simulation and planning, in place of its laws.
+        reach: From `fit`, by source name: the least violation that the log was long enough to
+            show. A plan for less gives a warning. It changes no figure.
     """
 
     servers: float = math.inf
@@ -80,6 +82,7 @@ class Pool:
     offsets: Any = "random"
     parallelism: float = math.inf
     stretches: Any = None
+    reach: Any = dataclasses.field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         service_rate, service = _service(self.service_rate, self.service)
@@ -109,6 +112,8 @@ class Pool:
         if self.stretches is not None:
             laws = dict(zip(self.sources, self.service_laws, strict=True))
             vars(self)["stretches"] = checked_stretches(self.stretches, laws)
+        if self.reach is not None:
+            vars(self)["reach"] = checked_reach(self.reach, self.sources)
 
     def _check_together(self) -> None:
         blocks = VICTIMS.get(self.policy) is Victim.NOBODY
@@ -277,7 +282,8 @@ class Pool:
         shown = {
             field.name: values[field.name]
             for field in dataclasses.fields(self)
-            if values[field.name] is not None
+            if field.repr
+            and values[field.name] is not None
             and (field.name in always or values[field.name] != field.default)
         }
         if self.service is not None:

@@ -46,7 +46,7 @@ def traits_of(pool: Pool) -> Traits:
         "offsets": several and pool.offsets != "random",
         "parallelism": pool.parallelism < pool.servers,
     }
-    for field in dataclasses.fields(pool):
+    for field in (each for each in dataclasses.fields(pool) if each.compare):
         if field.name not in traits and field.name not in ("arrival_rate", "service_rate"):
             traits[field.name] = getattr(pool, field.name) != field.default
     return traits

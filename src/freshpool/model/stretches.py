@@ -51,8 +51,7 @@ class Stretches:
                 f"the starts of stretches must be whole numbers that rise from 0 to under {count:,}"
             )
         self.starts = cuts.astype(np.int64)
-        least = _LEAST_UPDATES_BEYOND / count
-        self.reach = min(max(checks.non_negative("reach", reach), least), 1.0)
+        self.reach = min(max(checks.non_negative("reach", reach), least_reach(count)), 1.0)
         self.mean_service = mean_service and checks.non_negative("mean_service", mean_service)
 
     @property
@@ -92,6 +91,18 @@ def checked_stretches(value: Any, laws: Mapping[str, Law]) -> ByName | None:
                 f"{fitted:.6g}, not {mean:.6g}: leave them out, or keep the fitted service"
             )
     return ByName({name: value[name] for name in laws if name in value}) or None
+
+
+def least_reach(updates: int) -> float:
+    return min(_LEAST_UPDATES_BEYOND / updates, 1.0)
+
+
+def checked_reach(value: Any, sources: Sequence[str]) -> ByName | None:
+    """The field `reach`, for those of its sources that the pool still has."""
+    if not isinstance(value, Mapping):
+        raise InvalidInput(f"reach must be None, or by source name, not {checks.shown(value)}")
+    own = {name: checks.non_negative("reach", value[name]) for name in sources if name in value}
+    return ByName(own) or None
 
 
 def carried_over(

@@ -55,6 +55,7 @@ class Settings:
     flagged: set[str] = field(default_factory=set)
     preset: PresetUse | None = None
     stretches: dict[str, Any] = field(default_factory=dict)
+    reach: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     displaced: list[str] = field(default_factory=list)
     """The sources whose stretches gave way to flags."""
@@ -172,10 +173,11 @@ def _settings(document: dict[str, Any]) -> Settings:
     settings = Settings({key: document[key] for key in POOL_KEYS if key in document}, list(tables))
     for name, table in [(None, document), *tables.items()]:
         if name is not None:
-            _check_keys(table, (*_ANYWHERE, "stretches"), f"key of source {name!r},")
+            _check_keys(table, (*_ANYWHERE, "stretches", "reach"), f"key of source {name!r},")
         for key in filter(table.__contains__, _ANYWHERE):
             _add(settings, key, name, table[key])
     settings.stretches = {name: t["stretches"] for name, t in tables.items() if "stretches" in t}
+    settings.reach = {name: t["reach"] for name, t in tables.items() if "reach" in t}
     settings.warnings = _warnings(document.get("warnings", []))
     newer = beyond_version_1(document)
     if "version" not in document:
@@ -213,7 +215,7 @@ def _add(settings: Settings, key: str, name: str | None, value: Any) -> None:
 def beyond_version_1(document: dict[str, Any]) -> str | None:
     """The first thing in a scenario that needs version 2, if there is any."""
     tables = document.get("sources", {}).values()
-    for key in (*QUEUE_KEYS, "offsets", "stretches", "warnings"):
+    for key in (*QUEUE_KEYS, "offsets", "stretches", "reach", "warnings"):
         if any(key in table for table in (document, *tables)):
             return key
     for key in SERVICE_KEYS:

@@ -65,6 +65,7 @@ class Scenario:
             name: read_stretches(table, self.quantities)
             for name, table in settings.stretches.items()
         } or None
+        fields["reach"] = settings.reach or None
         warn_of_dropped(settings.displaced)
         self.policies_named = bool(written.get("policy"))
         policies = read_policies(settings, fields)

@@ -59,6 +59,8 @@ def _document(pool: Pool, seconds: bool) -> dict[str, Any]:
         document["offsets"] = pool.offsets if isinstance(pool.offsets, str) else pool.fixed_offsets
     for name, own in (pool.stretches or {}).items():
         sources[name]["stretches"] = stretches_table(own, seconds)
+    for name, reach in (pool.reach or {}).items():
+        sources[name]["reach"] = reach
     if warnings := getattr(pool, "warnings", None):
         document["warnings"] = list(warnings)
     # With no limit on servers a policy means nothing, so commands that set one compare them all.

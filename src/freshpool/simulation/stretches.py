@@ -42,17 +42,22 @@ def updates_to_cover(pool: Pool) -> int:
 def beyond_reach(pool: Pool, chances: Mapping[int, float]) -> Iterator[str]:
     """A warning of probabilities, by source index, too small for the log to have shown."""
     stretches = pool.stretches or {}
+    known = dict(pool.reach or {}) | {name: own.reach for name, own in stretches.items()}
     reaches = {
-        name: stretches[name].reach
+        name: known[name]
         for index, chance in chances.items()
-        if (name := pool.sources[index]) in stretches and chance < stretches[name].reach
+        if chance < known.get(name := pool.sources[index], 0)
     }
     if reaches:
         whose = f" for {checks.listed(reaches, 6)}" * (len(pool.sources) > 1)
+        lack = (
+            "Its stretches hold no worse episode than it did, and the real system may"
+            if reaches.keys() <= stretches.keys()
+            else "The real system may have rare stalls that the fitted laws lack"
+        )
         yield (
             f"This is beyond the log's reach{whose}: it has too few episodes to show a violation "
-            f"under {number(100 * max(reaches.values()), 2)} %. Its stretches hold no worse "
-            "episode than it did, and the real system may. Fit a longer log."
+            f"under {number(100 * max(reaches.values()), 2)} %. {lack}. Fit a longer log."
         )
 
 

@@ -307,11 +307,16 @@ def _one_size(
             x_names=["mean", "90 %", "99 %"],
         )
     ]
-    for source in [name for name in deadlines if last.has_age(name)][:1]:
+    stalest_first = [each["source"] for each in worst if _is_of(each, last)] + list(deadlines)
+    for source in [name for name in stalest_first if last.has_age(name)][:1]:
         sawtooth = sawtooth_chart(last, source, deadlines[source])
         rule = "with this queue" if last.rules.queue else f"under {last.policy}"
         charts.append(sawtooth._replace(title=f"{sawtooth.title}, {rule}"))
     return charts
+
+
+def _is_of(figures: Figures, replay: Replay) -> bool:
+    return (figures["servers"], figures["policy"]) == (replay.servers, replay.policy)
 
 
 def _records(figures: Sequence[Figures]) -> Iterator[dict[str, Any]]:

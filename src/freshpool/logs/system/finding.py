@@ -9,8 +9,9 @@ import numpy as np
 
 from ...model.units import Units, counted
 from ...support.checks import Floats
-from ..diagnosis import arrival_kind
+from ..diagnosis import ENOUGH, arrival_kind
 from ..log import Log
+from .crowds import follows_the_crowd, hides_waiting
 from .hardware import parallelism_of, work_of
 from .periods import with_skipped_sendings
 from .pushed_out import pushed_out
@@ -19,7 +20,7 @@ from .served import Served
 from .unlogged import with_lost, with_turned_away
 from .waiting import WHAT_TO_LOG, waiting_in
 
-_MISPLACED = 0.4
+_MISPLACED, _FEW_LOST = 0.4, 0.01
 _BASES = {
     "durations": "Service times are the logged durations",
     "started": "Service times run from each logged start, with the handover before it",
@@ -84,17 +85,14 @@ def find_system(log: Log, servers: float | None = None, *, may_wait: bool = True
         _find_queue(system, served, size)
     elif servers != math.inf:
         _find_blocking(system, served)
-        if served.started is None and system.most_in_service > 1 and not warning:
-            system.notes.append(
-                f"No queue shows in the deliveries, but durations may include waiting. "
-                f"{WHAT_TO_LOG}."
-            )
     # With no start and no limit on servers, a slow link looks too much like a crowded machine.
     is_machine = servers or "servers" in system.rules or served.started is not None
     if is_machine and servers != math.inf and not warning:
         _find_parallelism(system, served)
     work = work_of(served, system.rules.get("parallelism", math.inf))
-    if system.rules.get("queue") == math.inf and not np.isnan(log._finished).any():
+    if servers is None and may_wait and served.started is None and not warning:
+        _doubt_the_servers(system, log, served, work)
+    if system.rules.get("queue") == math.inf and np.isnan(log._finished).mean() < _FEW_LOST:
         _find_pushed_out(system, served, work)
     system.work = np.r_[system.work, np.full(len(system.log) - len(log), np.nan)]
     system.work[served.rows] = work
@@ -106,9 +104,32 @@ def find_system(log: Log, servers: float | None = None, *, may_wait: bool = True
     return system
 
 
+def _doubt_the_servers(system: System, log: Log, served: Served, work: Floats) -> None:
+    """With no starts, places in a queue that is not FIFO pass for servers."""
+    if system.most_in_service == 1:
+        return
+    if "parallelism" in system.rules:
+        is_doubtful = True
+    elif system.basis == "recovered":
+        is_doubtful = follows_the_crowd(served, work)
+    else:
+        is_doubtful = hides_waiting(log, served, system.explains_losses)
+    if is_doubtful:
+        system.warnings.append(
+            "Durations depend on the other traffic, so they may include waiting that is taken as "
+            "service: there may be fewer servers, behind a LIFO queue or one for each source. "
+            "Predictions for other pools may be far off. Log when each update's service began "
+            "(--started)."
+        )
+    elif system.basis == "durations":
+        system.notes.append(
+            f"No queue shows in the deliveries, but durations may include waiting. {WHAT_TO_LOG}."
+        )
+
+
 def _versions(log: Log, served: Served, has_queue: bool) -> Iterator[Log]:
     """The log with the rows that it may have left out, if there are such; then as it is."""
-    if np.isnan(log._finished).mean() < 0.01:
+    if np.isnan(log._finished).mean() < _FEW_LOST:
         whole = with_skipped_sendings(log)
         # One update at a time may as well be a client that waits for each reply.
         if whole is log and (has_queue or served.most_busy() > 1):
@@ -180,13 +201,21 @@ def _is_on_a_clock(log: Log) -> bool:
     return all(arrival_kind(each) == "periodic" for each in gaps if each.any())
 
 
+def _stays_full(served: Served, deepest: int) -> bool:
+    """With no limit, a queue that is hardly ever empty would grow, or wander far."""
+    if served.waited.mean() <= 0.9:
+        return False
+    later = served.waits[len(served.rows) // 5 :]
+    is_level = len(later) >= ENOUGH and later.std() < 0.35 * later.mean()
+    return bool(is_level or deepest < math.sqrt(len(served.rows)) / 2)
+
+
 def _find_pushed_out(system: System, served: Served, work: Floats) -> None:
     log, rules = system.log, system.rules
-    if rules["queue_per_source"] or log._breaks is not None:
-        return
     deepest = History(log, served).depths(False)[0]
-    if not (found := pushed_out(served, work, rules, deepest)):
-        if served.waited.mean() > 0.9 and deepest < math.sqrt(len(work)) / 2:
+    is_plain = not rules["queue_per_source"] and log._breaks is None
+    if not (found := is_plain and pushed_out(served, work, rules, deepest)):
+        if _stays_full(served, deepest):
             system.warnings.append(
                 f"The servers were hardly ever idle, yet at most {deepest} updates waited. If a "
                 "full queue dropped some that the log lacks, the rate is too low and the queue "

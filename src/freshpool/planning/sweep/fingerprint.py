@@ -45,6 +45,7 @@ class Fingerprints:
 
     def of(self, pool: Pool) -> str:
         fields = {field.name: getattr(pool, field.name) for field in dataclasses.fields(pool)}
+        del fields["reach"]  # It changes no figure.
         if pool.stretches is None:
             del fields["stretches"]  # Resume files know other pools without it.
         for name in ("service", "arrivals"):

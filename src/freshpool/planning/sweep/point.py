@@ -19,7 +19,7 @@ from ...support.progress import Stop
 from .fingerprint import law_fingerprint
 
 Row = dict[str, Any]
-AXES = (*(field.name for field in dataclasses.fields(Pool)), "total_rate")
+AXES = (*(field.name for field in dataclasses.fields(Pool) if field.compare), "total_rate")
 # These may be varied for one source alone, as "arrival_rate.NAME".
 FOR_ONE_SOURCE = ("arrival_rate", "service_rate", "service")
 _MEASURES = ("aoi", "peak_aoi")

@@ -13,6 +13,7 @@ from .spans import span_sheet
 # Before version 0.15 of the protocol, scopes were called instrumentation libraries.
 _SCOPES = ("scopeSpans", "instrumentationLibrarySpans", "scope_spans")
 _SIGN = re.compile(rb'"(?:resourceSpans|%s)"\s*:\s*\[' % "|".join(_SCOPES).encode())
+_EMPTY = re.compile(_SIGN.pattern + rb"\s*\]")
 _ERROR = (2, "STATUS_CODE_ERROR")
 _START, _END = "startTimeUnixNano", "endTimeUnixNano"
 
@@ -22,8 +23,15 @@ def read(content: Content, options: Options) -> KnownSheet | None:
         return None
     documents = Documents(content.whole(), options.drop_invalid)
     spans = [span for resource in found(documents.values(), *_SCOPES) for span in _spans(resource)]
+    if not spans and _is_plain(content):
+        return None
     roles = {"generated": _START, "delivered": _END, "source": "name"}
     return span_sheet("an OpenTelemetry trace", spans, roles, "ns", documents)
+
+
+def _is_plain(content: Content) -> bool:
+    """An export with no spans holds no numbers. A plain log with an empty such field does."""
+    return bool(_EMPTY.search(content.head) and re.search(rb'[:\[,]\s*"?-?\d', content.head))
 
 
 def _spans(resource: Record) -> Iterator[Record]:
