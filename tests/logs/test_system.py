@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import freshpool as fp
+from freshpool.logs.replaying import Replay, Traffic, rules_for
 from freshpool.logs.system.finding import find_system
 
 LAW = stats.lognorm(0.3, scale=math.exp(-0.045))  # with a mean of 1
@@ -59,7 +60,9 @@ def test_one_recording_predicts_the_others(starts, losses):
         assert [system.rules[key] for key in ("servers", "queue", "drop")] == [1, *queue]
         assert (system.basis, system.warnings) == ("started" if starts else "recovered", [])
         depth, drop = queues[queues.index(queue) - 1]
-        replayed = fp.replay(log, queue=depth, drop=drop, rng=1).aoi()
+        traffic = Traffic(log, 1, system)  # As in `replay`, which would find the system again.
+        rules = rules_for(log.sources, None, **traffic.completed({"queue": depth, "drop": drop}))
+        replayed = Replay(traffic, rules).aoi()
         close(replayed.mean(), ages[depth, drop].mean(), 0.03)
         close(replayed.ppf(0.99), ages[depth, drop].ppf(0.99), 0.1)
 

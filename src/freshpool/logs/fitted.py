@@ -51,6 +51,7 @@ class FittedPool(Pool):
         service_times: Where they come from: the logged `"durations"`, the `"started"` column,
             `"recovered"` from the deliveries, or the law that was `"given"`.
         undetermined: The fields that the log leaves open. The notes say what it does show.
+        is_pool_in_doubt: Whether a warning concerns the servers or the queue that were found.
         warnings: Where the log breaks the model's assumptions. Empty if nowhere.
         notes: What was assumed.
         measurement: The log's own ages.
@@ -61,6 +62,7 @@ class FittedPool(Pool):
     most_in_service: int
     service_times: str = "durations"
     undetermined: tuple[str, ...] = ()
+    is_pool_in_doubt: bool = False
     warnings: list[str]
     notes: list[str]
     measurement: Measurement

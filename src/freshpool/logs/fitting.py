@@ -93,6 +93,7 @@ def fit(
         most_in_service=system.most_in_service,
         service_times=system.basis,
         undetermined=tuple(system.undetermined),
+        is_pool_in_doubt=bool(system.warnings),
         warnings=warnings,
         notes=notes,
         measurement=measured,

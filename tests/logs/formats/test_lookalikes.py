@@ -63,6 +63,9 @@ FILES = {
     + json.dumps([{"sent": at, "took": 40} for at in STARTS]),
     "a log with some trace ids": lines(span).replace('"traceId": "a", ', "", 2),
     "a log with a span's fields": lines(lambda at: span(at, name=str(at), level="info")),
+    "a log with an empty resourceSpans": lines(
+        lambda at: {"sent": at, "took": 40, "resourceSpans": []}
+    ),
     "a log with a field ph": lines(lambda at: {"sent": at, "took": 40, "ph": "A", "pid": 1}),
 }
 

@@ -24,6 +24,7 @@ from .start_up import start_up_rows
 
 _LEAST_UPDATES = 200
 _TOO_FAR = 1.6  # short of the factor of agreement, so that an estimate's noise stays within that
+_JITTER = 0.5
 _CHECKED = (0.01, 0.001)
 
 
@@ -75,8 +76,11 @@ class Tails:
 
     def _leaves_out(self, found: SourceFit, rows: Integers) -> bool:
         """Whether the laws are known to pass over a start-up or jitter, so a miss is not chance."""
-        gaps = self._log._gaps(rows)
-        is_uneven = found.arrivals != "poisson" and gaps.std() > 1e-4 * gaps.mean()
+        log = self._log
+        delays = log._finished[rows] - log._generated[rows]
+        # Jitter far under the spread of the delays does nothing to the tail.
+        jitter = log._gaps(rows).std() > _JITTER * np.nanstd(delays)
+        is_uneven = found.arrivals == "neither" or (found.arrivals == "periodic" and jitter)
         return bool(is_uneven or self._is_start_up[rows].any())
 
     def _try_stretches(self, names: list[str], services: Floats) -> None:

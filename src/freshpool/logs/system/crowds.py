@@ -8,7 +8,7 @@ import numpy as np
 from ...support.checks import Floats, Integers
 from ..diagnosis import ENOUGH
 from ..log import Log
-from .evidence import correlation, relative
+from .evidence import BEYOND_CHANCE, relative
 from .served import Served, under_way
 
 _MOST_JUDGED, _SHUFFLES = 20_000, 12
@@ -16,20 +16,22 @@ _LEAST_CORRELATION, _LEAST_CHANGE, _DEVIATIONS = 0.1, 0.15, 6
 _IN_ORDER = 0.02
 
 
-def follows_the_crowd(served: Served, work: Floats) -> bool:
+def follows_the_crowd(log: Log, served: Served, work: Floats) -> bool:
     """Whether `work` goes with the number under way at its arrival, or with the next gap."""
-    sent = served.generated
-    following = np.r_[sent, sent[-1]][np.searchsorted(sent, sent, "right")] - sent
-    signs = (_crowd(served, sent), np.round(following / (following.mean() or 1.0), 2))
+    sent, everyone = served.generated, np.sort(log._generated[~np.isnan(log._generated)])
+    gaps = np.r_[everyone, everyone[-1]][np.searchsorted(everyone, sent, "right")] - sent
+    # Differences of a hundredth are a clock's doing.
     values = relative(work, served.source)[0].round(2)
-    return any(
-        correlation(_within(values, served.source), each) > _LEAST_CORRELATION for each in signs
-    )
+    signs = (_crowd(served, sent), np.round(gaps / (gaps.mean() or 1.0), 2))
+    return any(_go_together(values, each, served.source) for each in signs)
 
 
-def hides_waiting(log: Log, served: Served, explains_losses: bool) -> bool:
-    """Whether durations or losses depend on the traffic, and not in the way that a link's do."""
-    if len(served.rows) < ENOUGH or served.most_busy() == 1:
+def hides_waiting(log: Log, served: Served) -> bool:
+    """Whether durations or losses depend on the traffic, and not in the way that a link's do.
+
+    For a log that shows no limit on the servers, as a limit evens out the crowd by itself.
+    """
+    if len(served.rows) < ENOUGH:
         return False
     crowds, deliveries = _spreads_against_chance(served)
     if deliveries >= 0 and _is_in_order(served):
@@ -37,8 +39,8 @@ def hides_waiting(log: Log, served: Served, explains_losses: bool) -> bool:
     return bool(
         crowds
         or deliveries
-        or follows_the_crowd(served, served.times)
-        or (not explains_losses and _loses_in_crowds(log, served))
+        or follows_the_crowd(log, served, served.times)
+        or _loses_in_crowds(log, served)
     )
 
 
@@ -46,14 +48,20 @@ def _crowd(served: Served, times: Floats) -> Floats:
     return under_way(served.generated, served.finished, times - served.rounding).astype(float)
 
 
-def _within(values: Floats, source: Integers) -> Floats:
-    """Ranks within each source, as a source's place in a period can fix the crowd that it meets."""
+def _go_together(first: Floats, second: Floats, source: Integers) -> bool:
+    """Within each source, as a source's place in a period can fix the crowd that it meets."""
+    x, y = _centred_ranks(first, source), _centred_ranks(second, source)
+    least = _LEAST_CORRELATION * np.sqrt((x @ x) * (y @ y))
+    return bool(abs(x @ y) > max(least, BEYOND_CHANCE * np.linalg.norm(x * y)))
+
+
+def _centred_ranks(values: Floats, source: Integers) -> Floats:
     order, counts = np.lexsort((values, source)), np.bincount(source)
     is_new = np.r_[True, (np.diff(values[order]) != 0) | (np.diff(source[order]) != 0)]
     group = is_new.cumsum() - 1
     sizes, ranks = np.bincount(group), np.empty(len(values))
     ranks[order] = (sizes.cumsum() - sizes / 2)[group]
-    return (ranks - (counts.cumsum() - counts)[source]) / counts[source]
+    return (ranks - (counts.cumsum() - counts)[source]) / counts[source] - 0.5
 
 
 def _is_in_order(served: Served) -> bool:
@@ -91,5 +99,5 @@ def _spreads_against_chance(served: Served) -> Floats:
 
 def _loses_in_crowds(log: Log, served: Served) -> bool:
     is_sent = ~np.isnan(log._generated)
-    is_lost = _within(np.isnan(log._finished[is_sent]).astype(float), log._source[is_sent])
-    return correlation(is_lost, _crowd(served, log._generated[is_sent])) > _LEAST_CORRELATION
+    is_lost = np.isnan(log._finished[is_sent]).astype(float)
+    return _go_together(is_lost, _crowd(served, log._generated[is_sent]), log._source[is_sent])

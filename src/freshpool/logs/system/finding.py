@@ -91,7 +91,7 @@ def find_system(log: Log, servers: float | None = None, *, may_wait: bool = True
         _find_parallelism(system, served)
     work = work_of(served, system.rules.get("parallelism", math.inf))
     if servers is None and may_wait and served.started is None and not warning:
-        _doubt_the_servers(system, log, served, work)
+        _doubt_the_servers(system, served, work)
     if system.rules.get("queue") == math.inf and np.isnan(log._finished).mean() < _FEW_LOST:
         _find_pushed_out(system, served, work)
     system.work = np.r_[system.work, np.full(len(system.log) - len(log), np.nan)]
@@ -104,16 +104,16 @@ def find_system(log: Log, servers: float | None = None, *, may_wait: bool = True
     return system
 
 
-def _doubt_the_servers(system: System, log: Log, served: Served, work: Floats) -> None:
+def _doubt_the_servers(system: System, served: Served, work: Floats) -> None:
     """With no starts, places in a queue that is not FIFO pass for servers."""
     if system.most_in_service == 1:
         return
     if "parallelism" in system.rules:
         is_doubtful = True
-    elif system.basis == "recovered":
-        is_doubtful = follows_the_crowd(served, work)
+    elif "servers" in system.rules:
+        is_doubtful = follows_the_crowd(system.log, served, work)
     else:
-        is_doubtful = hides_waiting(log, served, system.explains_losses)
+        is_doubtful = hides_waiting(system.log, served)
     if is_doubtful:
         system.warnings.append(
             "Durations depend on the other traffic, so they may include waiting that is taken as "

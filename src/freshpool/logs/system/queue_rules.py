@@ -5,6 +5,7 @@ taking one. It is put right after each miss, so a race between an arrival and a 
 recording costs one miss, and does not send the rest of the replay astray.
 """
 
+import heapq
 import itertools
 import math
 from collections import OrderedDict, defaultdict
@@ -69,8 +70,8 @@ class History:
         self.starts = max(int(np.count_nonzero(kinds[order] != _ARRIVES)), 1)
         self.longest_wait = float((self._taken - served.generated).max()) + 2 * served.rounding
 
-    def misses(self, rules: QueueRules, enough: float = math.inf) -> int:
-        """How often the rules would have started another update. Counting stops past `enough`."""
+    def misses(self, rules: QueueRules) -> Iterator[int]:
+        """The running count of the times that the rules would have started another update."""
         queues: dict[int, OrderedDict[int, tuple[float, bool]]] = defaultdict(OrderedDict)
         places, drop, order, per_source, max_wait = rules
         head, count = reversed if order == "lifo" else iter, 0
@@ -96,10 +97,9 @@ class History:
                         row
                     ] >= self._first
                     queue.pop(row, None)
-            count += missed * (now >= self._known_from)
-            if count > enough:
-                break
-        return count
+            if missed and now >= self._known_from:
+                count += int(missed)
+                yield count
 
     def depths(self, per_source: bool) -> tuple[int, int]:
         """The most served updates waiting at once; and the most arrivals in a wait, its own too."""
@@ -120,26 +120,47 @@ class History:
 
 def best_rules(history: History, several_sources: bool) -> Match:
     """A limit on the wait is taken only if it does far better than any limit on the length."""
-    plain = _best_with(history, several_sources, math.inf)
+    plain = _best_with(history, several_sources, math.inf, math.inf)
+    assert plain is not None
     if plain.missed * history.starts < 3 or not history.lost.size:
         return plain
-    timed = _best_with(history, several_sources, history.longest_wait)
+    most = plain.missed * history.starts / 2
+    if not (timed := _best_with(history, several_sources, history.longest_wait, most)):
+        return plain
     races = 0.0 if timed.missed == 0 else RACES / 2
     return timed if 2 * timed.missed + races < plain.missed else plain
 
 
-def _best_with(history: History, several_sources: bool, max_wait: float) -> Match:
-    misses: dict[QueueRules, int] = {}
-    least = math.inf
-    for rules in _candidates(history, several_sources, max_wait):
-        misses[rules] = history.misses(rules, _as_good_as(least))
-        least = min(least, misses[rules])
-    rivals = [rules for rules, count in misses.items() if count <= _as_good_as(least)]
+def _best_with(
+    history: History, several_sources: bool, max_wait: float, most: float
+) -> Match | None:
+    """None if all rules miss more than `most` starts."""
+    candidates = list(_candidates(history, several_sources, max_wait))
+    if not (misses := _fewest_misses(history, candidates, most)):
+        return None
+    rivals = [rules for rules in candidates if rules in misses]
     # Of rules that differ only by races, the plainest.
     best = min(
         rivals, key=lambda each: (each.queue_per_source, misses[each], each.queue < math.inf)
     )
     return Match(best, rivals, min(misses[best] / history.starts, 1.0))
+
+
+def _fewest_misses(
+    history: History, candidates: list[QueueRules], most: float
+) -> dict[QueueRules, int]:
+    """Of the best rules and those as good. The leader is always run on, so the rest stop early."""
+    standings = [(0, place, history.misses(rules)) for place, rules in enumerate(candidates)]
+    finished: dict[QueueRules, int] = {}
+    while standings and standings[0][0] <= most:
+        count, place, counts = heapq.heappop(standings)
+        if (later := next(counts, None)) is not None:
+            heapq.heappush(standings, (later, place, counts))
+            continue
+        if not finished:
+            most = _as_good_as(count)
+        finished[candidates[place]] = count
+    return finished
 
 
 def _as_good_as(misses: float) -> float:

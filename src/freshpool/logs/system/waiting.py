@@ -145,9 +145,8 @@ def _entropy_of_order(log: Log, served: Served) -> float:
     passed = under_way(
         queued.generated[waited], queued.began[waited], queued.generated[~waited] - queued.rounding
     )
-    if np.count_nonzero(passed > 0) > 1 + RACES * len(
-        passed
-    ):  # It would have idled while some waited.
+    # It would have idled while some waited. Races are few among the waits, however rare those are.
+    if np.count_nonzero(passed > 0) > 1 + RACES * min(len(passed), np.count_nonzero(waited)):
         return math.inf
     history = History(log._taking(served.rows), queued)
     match = best_rules(history, len(log.sources) > 1)

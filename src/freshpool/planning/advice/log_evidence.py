@@ -192,8 +192,10 @@ class LogEvidence:
         """The warnings that must not be missed, in brief."""
         if not self.has_enough:
             yield "The log has too few updates to advise on."
-        elif self._is_far_off(modelled):
+        elif self._is_far_off(modelled) or self._unexplained_losses(modelled):
             yield "The model does not fit this log well."
+        elif self._fitted.is_pool_in_doubt:
+            yield "The servers and the queue behind this log are in doubt."
         elif claims_target and self._is_short:
             yield "The log is too short to vouch for the target."
 
@@ -202,6 +204,14 @@ class LogEvidence:
         theirs = self.goal.age(self.measured).value if self.measured else ours
         return ours < math.inf and abs(ours / theirs - 1) > _FAR_OFF
 
+    def _unexplained_losses(self, modelled: Figures) -> float:
+        """The share of updates that the log lost and the model does not, or 0 if it is small."""
+        if not (self.measured and self.measured.deliveries and modelled.deliveries):
+            return 0.0
+        theirs, ours = self.measured.deliveries, modelled.deliveries
+        most = max((theirs[n][1] or 0) - (ours[n][1] or 0) for n in self.goal.watched)
+        return most if most > _FAR_OFF else 0.0
+
     def _disagreements(self, modelled: Figures, measured: Figures) -> Iterator[str]:
         goal, both = self.goal, (modelled, measured)
         if self._is_far_off(modelled):
@@ -209,6 +219,12 @@ class LogEvidence:
             yield (
                 f"The model gives the present pool a mean age of {ours}, and the log {theirs}, so "
                 "the options' figures may be as far off."
+            )
+        if share := self._unexplained_losses(modelled):
+            yield (
+                f"The log lost {number(100 * share, 2)} % of its updates for no reason that the "
+                "model knows. If a full pool dropped them, sending faster will not help, and the "
+                "options deliver fewer updates than they show."
             )
         if self._model_is_hopeful:
             shares = (each.violations[goal.tightest(each)].value for each in both)
