@@ -14,6 +14,7 @@ from .commands import (
     advise,
     allocate,
     compile,
+    explore,
     fit,
     measure,
     paper,
@@ -46,6 +47,7 @@ for _module in (
     replay,
     paper,
     compile,
+    explore,
 ):
     _name = _module.__name__.rpartition(".")[2]
     app.command(_name, epilog=f"\b\nExample:\n  {_module.EXAMPLE}")(
