@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import freshpool as fp
 from freshpool.logs import prediction
@@ -65,6 +66,11 @@ def test_a_long_queue_that_stays_full_is_not_silently_unlimited():
     assert "log dropped updates too" in " ".join(system.warnings)
 
 
+def test_an_overloaded_model_is_named_as_such():
+    fitted = fp.fit([(n, 2 * n + 2) for n in range(40)], servers=1)
+    assert "work would pile up" in " ".join(fitted.warnings)
+
+
 def test_slight_jitter_is_no_reason_for_stretches():
     rng = np.random.default_rng(2)
     for _ in range(12):
@@ -89,7 +95,7 @@ def test_independent_draws_know_their_reach(command):
 
 def test_a_prediction_keeps_its_short_run_to_itself(monkeypatch):
     monkeypatch.setattr(prediction, "_UPDATES", 2000)
-    pool = fp.Pool(servers=1, queue=1, arrival_rate=[1, 1e-4], service=fp.empirical([1, 2]), max_wait=1)
+    pool = fp.Pool(servers=1, queue=1, max_wait=1, arrival_rate=1, service=stats.pareto(1.2))
     with pytest.warns(ShortRunWarning):
         fp.simulate(pool, 2000, rng=1)
     with warnings.catch_warnings(action="error"):

@@ -8,7 +8,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..model.overload import require_steady
+from ..model.pool import Pool
 from ..support.checks import Floats
+from ..support.errors import Overloaded
 from .diagnosis import ENOUGH, Seen
 from .fitted import SourceFit
 from .measurement import Measurement
@@ -66,10 +69,18 @@ def doubts_of_prediction(
             "preempted, the durations seen are cut short: only the quick ones finished"
         )
     if found.predicted is None:
-        yield "gets no age from the model: its updates would not be delivered"
+        yield f"gets no age from the model: {_why_no_age(found.pool)}"
     elif abs(found.error) > max(_FAR_OFF, 4 / math.sqrt(counts.fresh)):
         side = "high" if found.error > 0 else "low"
         yield f"is mispredicted: the model's mean age is {100 * abs(found.error):.3g} % too {side}"
+
+
+def _why_no_age(pool: Pool) -> str:
+    try:
+        require_steady(pool)
+    except Overloaded:
+        return "work would pile up without end"
+    return "its updates would not be delivered"
 
 
 def doubts_of_pooling(seen: dict[str, Seen]) -> Iterator[str]:
