@@ -57,7 +57,8 @@ def traits_of(pool: Pool) -> Traits:
 @cache
 def _defaults(kind: type) -> list[tuple[str, Any]]:
     """Of the fields that are not rates."""
-    fields, rates = dataclasses.fields(kind), ("arrival_rate", "service_rate")
+    fields = [field for field in dataclasses.fields(kind) if field.compare]
+    rates = ("arrival_rate", "service_rate")
     return [(field.name, field.default) for field in fields if field.name not in rates]
 
 
