@@ -73,7 +73,9 @@ def fit(
         tails.draw_stretches(log._clock.seconds(system.work))
     pool, diagnostics = tails.pool, tails.diagnostics
     if service is None:
-        pool = pool.replace(reach={name: least_reach(len(own.durations)) for name, own in seen.items()})
+        pool = pool.replace(
+            reach={name: least_reach(len(own.durations)) for name, own in seen.items()}
+        )
     notes += tails.notes()
     warnings += start_up_remarks(measured, set(seen))
     for name, found in diagnostics.items() if service is None else ():

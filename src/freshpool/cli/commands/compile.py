@@ -4,12 +4,13 @@ import json
 import tempfile
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from ...exact.solution import solve
 from ...logs.measurement import measure
+from ...logs.observed import ObservedAge
 from ...logs.reading import read_log
 from ...logs.replaying import replay
 from ...model.laws import erlang, hyperexponential
@@ -77,7 +78,8 @@ def _logs() -> None:
             path.write_text(text, "utf-8")
             measured = measure(read_log(path))
             for age in (measured.aoi(0), measured.peak_aoi(0)):
-                _ = age.mean(), age.std(), age.sf(1), age.median(), age.mean_interval()
+                _ = age.mean(), age.std(), age.sf(1), age.median()
+                cast(ObservedAge, age).mean_interval()
 
 
 _TASKS = {
