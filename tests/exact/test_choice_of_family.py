@@ -46,7 +46,7 @@ def pools_by_family(busy_pools):
 def test_the_table_can_name_every_field():
     with_a_column = {"servers", "arrival_rate", "service_rate", "service", "arrivals"}
     # `solve` sets a fit's stretches aside, with a warning, before it chooses a family.
-    others = {"policy", "preempt", "stretches"}
+    others = {"policy", "preempt", "stretches", "reach"}
     assert DEFAULTS.keys() == with_a_column | others | SAMPLES.keys()
 
 

@@ -13,7 +13,7 @@ from .served import Served, under_way
 
 _MOST_JUDGED, _SHUFFLES = 20_000, 12
 _LEAST_CORRELATION, _LEAST_CHANGE, _DEVIATIONS = 0.1, 0.15, 6
-_IN_ORDER = 0.02
+_IN_ORDER, _SAME_GAP = 0.02, 0.1
 
 
 def follows_the_crowd(log: Log, served: Served, work: Floats) -> bool:
@@ -34,7 +34,7 @@ def hides_waiting(log: Log, served: Served) -> bool:
     if len(served.rows) < ENOUGH:
         return False
     crowds, deliveries = _spreads_against_chance(served)
-    if deliveries >= 0 and _is_in_order(served):
+    if _is_in_order(served) and (deliveries >= 0 or _keeps_its_gaps(served)):
         return False
     return bool(
         crowds
@@ -71,13 +71,19 @@ def _is_in_order(served: Served) -> bool:
     return bool(((np.diff(served.finished[order]) < 0) & is_same).mean() < _IN_ORDER)
 
 
+def _keeps_its_gaps(served: Served) -> bool:
+    """Whether updates mostly come out as far apart as they went in, as from a link's slow spell."""
+    order = np.argsort(served.source, kind="stable")
+    change, gaps = np.diff(served.times[order]), np.diff(served.generated[order])
+    return bool((abs(change) <= _SAME_GAP * gaps).mean() > 0.9)
+
+
 def _spreads_against_chance(served: Served) -> Floats:
     """For the number under way and the gaps between deliveries: 1 if wider than with each source's
     durations shuffled, -1 if narrower, and 0 if alike. Busy servers even out the deliveries.
     """
-    sent, times, source = (
-        each[:_MOST_JUDGED] for each in (served.generated, served.times, served.source)
-    )
+    sent, times = served.generated[:_MOST_JUDGED], served.times[:_MOST_JUDGED]
+    source = served.source[:_MOST_JUDGED]
     rng, by_source = np.random.default_rng(0), np.argsort(source, kind="stable")
 
     def spreads(durations: Floats) -> Floats:

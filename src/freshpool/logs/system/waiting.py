@@ -146,7 +146,7 @@ def _entropy_of_order(log: Log, served: Served) -> float:
         queued.generated[waited], queued.began[waited], queued.generated[~waited] - queued.rounding
     )
     # It would have idled while some waited. Races are few among the waits, however rare those are.
-    if np.count_nonzero(passed > 0) > 1 + RACES * min(len(passed), np.count_nonzero(waited)):
+    if np.count_nonzero(passed > 0) > 1 + RACES * min(len(passed), int(waited.sum())):
         return math.inf
     history = History(log._taking(served.rows), queued)
     match = best_rules(history, len(log.sources) > 1)

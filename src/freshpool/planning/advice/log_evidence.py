@@ -222,7 +222,7 @@ class LogEvidence:
             )
         if share := self._unexplained_losses(modelled):
             yield (
-                f"The log lost {number(100 * share, 2)} % of its updates for no reason that the "
+                f"The log lost {percent(share, 2)} of its updates for no reason that the "
                 "model knows. If a full pool dropped them, sending faster will not help, and the "
                 "options deliver fewer updates than they show."
             )
