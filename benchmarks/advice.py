@@ -9,7 +9,7 @@ from scipy import stats
 import freshpool as fp
 
 from .planning import command
-from .timing import best_times, duration, header, row
+from .timing import best_times, duration, header, ratio, row
 
 CAMERA = fp.Pool(
     servers=1, arrival_rate=30, arrivals="periodic", service=stats.lognorm(0.3, scale=0.044)
@@ -34,4 +34,4 @@ def main():
                     partial(command, f"measure {path}"),
                     least=1,
                 )
-                row(name, target, duration(mine), duration(peer), f"{mine / peer:.1f}×")
+                row(name, target, duration(mine), duration(peer), ratio(mine, peer))

@@ -6,7 +6,7 @@ import numpy as np
 
 import freshpool as fp
 
-from .timing import best_times, duration, header, row
+from .timing import best_times, duration, header, ratio, row
 
 
 def split(sources, policy):
@@ -18,4 +18,4 @@ def main():
     header("Policy", "2 sources", "1,000 sources", "Ratio")
     for policy in ("NP", "PR", "PS"):
         few, many = best_times(partial(split, 2, policy), partial(split, 1000, policy))
-        row(policy, duration(few), duration(many), f"{many / few:.1f}×")
+        row(policy, duration(few), duration(many), ratio(many, few))

@@ -14,7 +14,7 @@ from rosbags.typesys import Stores, get_typestore
 
 import freshpool as fp
 
-from .timing import best_times, duration, header, peak_memory, row
+from .timing import best_times, duration, header, peak_memory, ratio, row
 
 IMAGE, WIDTH, HEIGHT = "sensor_msgs/msg/Image", 1280, 720
 WRITERS = {
@@ -47,7 +47,7 @@ def _scan(path, kind):
 def main():
     size = float(os.environ.get("BAG_GB", 2))
     frames = round(size * 1e9 / (WIDTH * HEIGHT * 3))
-    header("Bag", "Size", "rosbags", "read_log", "Ratio", "Whole process")
+    header("Bag", "Size", "rosbags", "`read_log`", "Ratio", "Whole process")
     for kind in WRITERS:
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder) / "camera.bag"
@@ -59,6 +59,6 @@ def main():
                 f"{size:g} GB",
                 duration(theirs),
                 duration(mine),
-                f"{mine / theirs:.2g}",
+                ratio(mine, theirs),
                 memory,
             )

@@ -10,7 +10,7 @@ from scipy.sparse.linalg import expm_multiply, spsolve
 
 import freshpool as fp
 
-from .timing import best_times, duration, header, row
+from .timing import best_times, duration, header, ratio, row
 
 CASES = [(8, 8, 4), (32, 32, 1.5), (100, 100, 0.8), (24, [6, 18], 5)]
 POINTS = 200
@@ -50,6 +50,7 @@ def main():
             np.testing.assert_allclose(ours(*case), sparse(), rtol=1e-8)
             mine, theirs = best_times(partial(ours, *case), sparse)
             literal = duration(timeit(dense, number=1)) if dense and policy == "NP" else ""
-            ratios.append(theirs / mine)
-            row(*case[:3], duration(mine), duration(theirs), f"{ratios[-1]:.0f}×", literal)
-    print(f"\nGeometric mean {statistics.geometric_mean(ratios):.0f}×, least {min(ratios):.0f}×.")
+            ratios.append(mine / theirs)
+            row(*case[:3], duration(mine), duration(theirs), ratio(mine, theirs), literal)
+    mean, worst = ratio(statistics.geometric_mean(ratios)), ratio(max(ratios))
+    print(f"\nThe geometric mean is {mean}, and the worst {worst}.")

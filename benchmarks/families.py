@@ -8,7 +8,7 @@ from scipy import stats
 import freshpool as fp
 
 from .curves import POINTS
-from .timing import best_times, duration, header, row
+from .timing import best_times, duration, header, ratio, row
 
 UPDATES = 10**7
 SAMPLES = fp.empirical(stats.lognorm(0.5).rvs(1000, random_state=1))
@@ -44,4 +44,4 @@ def main():
         x = np.linspace(0, fp.solve(pool).aoi(len(pool.rates) - 1).isf(1e-9), POINTS)
         simulating = partial(fp.simulate, pool, UPDATES, rng=1, workers=1)
         mine, theirs = best_times(partial(_curves, pool, x), simulating, least=1)
-        row(name, f"{servers:,}", policy, duration(mine), f"{mine / theirs:.2g}")
+        row(name, f"{servers:,}", policy, duration(mine), ratio(mine, theirs))

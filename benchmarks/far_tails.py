@@ -9,7 +9,7 @@ from scipy import stats
 
 import freshpool as fp
 
-from .timing import header, row
+from .timing import header, ratio, row
 
 
 def lognormal(mean, cv):
@@ -66,11 +66,11 @@ def figures(pool, deadlines):
     for deadline, precision in zip(deadlines, PRECISIONS, strict=True):
         found, spent = timed(fp.violation, pool, deadline, source, False, "simulate", precision, 1)
         costs.append(spent / unit)
-        cells.append(f"{found.value:.2g} ± {found.half_width:.0%} in {spent / unit:.2g}")
+        cells.append(f"{found.value:.2g} ± {found.half_width:.0%} in {ratio(spent, unit)}")
     # A plain run's variance grows as 1 / chance: scale up what it measurably is at 1e-3.
     low, high = run.aoi(source).sf_interval(common)
     plain = seconds / unit * ((high - low) / 2 / 1e-3 / PRECISIONS[0]) ** 2 * 1e-3 / CHANCES[0]
-    return costs[1], [*cells, f"{plain / costs[0]:.2g}×"]
+    return costs[1], [*cells, ratio(costs[0], plain)]
 
 
 def main():
@@ -80,10 +80,10 @@ def main():
         name: (pool, fp.solve(pool).aoi(len(pool.rates) - 1).isf(CHANCES))
         for name, pool in POOLS.items()
     }
-    header("Pool", "1e-6", "1e-9", "1e-12", "Faster than plain, at 1e-6")
+    header("Pool", "1e-6", "1e-9", "1e-12", "Ratio to plain, at 1e-6")
     costs = []
     for name, (pool, deadlines) in (cases | UNSOLVED).items():
         cost, cells = figures(pool, deadlines)
         costs.append(cost)
         row(name, *cells)
-    print(f"\nThe median at 1e-9 is {statistics.median(costs):.2g}.")
+    print(f"\nThe median at 1e-9 is {ratio(statistics.median(costs))}.")

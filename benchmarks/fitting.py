@@ -6,7 +6,7 @@ import numpy as np
 
 import freshpool as fp
 
-from .timing import best_times, duration, header, row
+from .timing import best_times, duration, header, ratio, row
 
 ROWS_EACH = 50
 
@@ -36,4 +36,4 @@ def main():
     header("Sources", "200 of them", "2,000", "Ratio")
     for name, case in CASES.items():
         few, many = best_times(*(partial(fp.fit, _log(n, *case)) for n in (200, 2000)), least=2)
-        row(name, duration(few), duration(many), f"{many / few:.3g}")
+        row(name, duration(few), duration(many), ratio(many, few))

@@ -14,7 +14,7 @@ import numpy as np
 
 import freshpool as fp
 
-from .timing import best_times, duration, header, row
+from .timing import best_times, duration, header, ratio, row
 
 SUBMITS = 5000
 FOUR = fp.Pool(servers=4, arrival_rate=1)
@@ -77,7 +77,7 @@ def submit_costs(rounds=7):
     for name, setting, cost in cases:
         turns = [(setting(cost), setting(executor_cost)) for _ in range(rounds)]
         ours, theirs = np.median(turns, axis=0)
-        row(name, f"{ours * 1e6:.2f} µs", f"{theirs * 1e6:.2f} µs", f"{ours / theirs:.2f}")
+        row(name, f"{ours * 1e6:.2f} µs", f"{theirs * 1e6:.2f} µs", ratio(ours, theirs))
 
 
 def traffic(pool, seconds):

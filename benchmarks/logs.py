@@ -9,7 +9,7 @@ import polars as pl
 
 import freshpool as fp
 
-from .timing import best_times, duration, header, peak_memory, row
+from .timing import best_times, duration, header, peak_memory, ratio, row
 
 COLUMNS = ["source", "generated", "delivered"]
 
@@ -61,5 +61,5 @@ def main():
                 peer, partial(ours, path), partial(with_quantiles, path), least=6
             )
             memory = peak_memory(f"from benchmarks.logs import *; with_quantiles({str(path)!r})")
-            ratios = f"{mine / theirs:.2g}", f"{full / theirs:.2g}"
+            ratios = ratio(mine, theirs), ratio(full, theirs)
             row(name, f"{rows:,}", duration(theirs), duration(mine), *ratios, memory)

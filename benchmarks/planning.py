@@ -4,7 +4,7 @@ import subprocess
 import sys
 from functools import partial
 
-from .timing import best_times, duration, header, row
+from .timing import best_times, duration, header, ratio, row
 
 CAMERA = "--service lognormal:mean=40ms,cv=0.3"
 FOUR = " ".join(f"--rate camera{n}=30Hz" for n in range(4))
@@ -33,4 +33,4 @@ def main():
         size = partial(command, f"size {pool} --deadline {deadline} --epsilon 0.1%")
         simulate = partial(command, f"simulate {pool} --deadline {deadline} --servers 64")
         mine, peer = best_times(size, simulate, least=1)
-        row(name, duration(mine), duration(peer), f"{mine / peer:.1f}×")
+        row(name, duration(mine), duration(peer), ratio(mine, peer))

@@ -11,7 +11,7 @@ from freshpool.exact.solution import Solution
 from freshpool.support.threads import mapped, worker_count
 
 from .curves import POINTS, ours, peers
-from .timing import best_times, duration, header, peak_memory, row
+from .timing import best_times, duration, header, peak_memory, ratio, row
 
 # The last x is where the tail is near 1e-10.
 CURVES = [
@@ -58,7 +58,7 @@ def _queues(unit):
     for case in QUEUES:
         curves = (partial(_queue_curve, law, *case) for law in (Solution.aoi, Solution.peak_aoi))
         *mine, theirs = best_times(*curves, unit, least=2)
-        row(*case[:3], *(cell for t in mine for cell in (duration(t), f"{t / theirs:.2g}")))
+        row(*case[:3], *(cell for t in mine for cell in (duration(t), ratio(t, theirs))))
 
 
 def main():
@@ -68,12 +68,12 @@ def main():
         mine, theirs = best_times(partial(ours, *case), unit, least=2)
         memory = peak_memory(f"from benchmarks.curves import ours; ours(*{case})")
         rates = f"{len(case[1])} × {case[1][0]:,}" if np.size(case[1]) > 2 else case[1]
-        row(f"{case[0]:,}", rates, case[2], duration(mine), f"{mine / theirs:.2g}", memory)
+        row(f"{case[0]:,}", rates, case[2], duration(mine), ratio(mine, theirs), memory)
     print()
     header("10,000 servers, NP", "Time", "Units")
     for name, question in QUESTIONS.items():
         mine, theirs = best_times(question, unit, least=2)
-        row(name, duration(mine), f"{mine / theirs:.2g}")
+        row(name, duration(mine), ratio(mine, theirs))
     print()
     _queues(unit)
     print()
@@ -113,6 +113,6 @@ def _bandwidth(unit):
                 curve, copying, theirs = best_times(*works, least=2)
             stepped, copied = 16 * updates / curve, 2 * source.nbytes / copying
             row(
-                f"{servers:,}", rates, cores, f"{curve / theirs:.2g}", f"{updates / curve:.2g}",
+                f"{servers:,}", rates, cores, ratio(curve, theirs), f"{updates / curve:.2g}",
                 f"{stepped / 1e9:.0f} GB/s", f"{copied / 1e9:.0f} GB/s", f"{stepped / copied:.0%}",
             )  # fmt: skip

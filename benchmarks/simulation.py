@@ -1,4 +1,4 @@
-"""Updates a second on one core, beside Ciw and SimPy; and the cost of an update by pool size."""
+"""Updates a second, beside Ciw and SimPy; and the cost of an update by pool size."""
 
 import random
 import time
@@ -9,10 +9,10 @@ import simpy
 
 import freshpool as fp
 
-from .timing import best_times, header, row
+from .timing import best_times, header, ratio, row
 
 SERVERS = RATE = PLACES = 8
-PEER_UPDATES = 40_000
+UPDATES, PEER_UPDATES = 10**7, 40_000
 
 
 def run_ciw(places=0):
@@ -46,25 +46,30 @@ def run_simpy():
 
 def beside_ciw(title, runs):
     """`runs` has, by name, a number of updates and the call that simulates them."""
-    header(title, "Updates a second", "Beside Ciw")
+    header(title, "Updates a second", "Ratio to Ciw")
     times = best_times(*(work for _, work in runs.values()), least=5)
     speeds = {name: runs[name][0] / seconds for name, seconds in zip(runs, times, strict=True)}
     for name, speed in speeds.items():
-        row(name, f"{speed:,.0f}", f"{speed / speeds['Ciw']:.3g}×")
+        row(name, f"{speed:,.0f}", ratio(1 / speed, 1 / speeds["Ciw"]))
     print()
 
 
-def simulated(**fields):
+def simulated(name, **fields):
     pool = fp.Pool(servers=SERVERS, arrival_rate=RATE, **fields)
-    return 10**7, partial(fp.simulate, pool, 10**7, 1, workers=1)
+    return {
+        f"{name}, {cores}": (UPDATES, partial(fp.simulate, pool, UPDATES, 1, workers=workers))
+        for cores, workers in (("one core", 1), ("all cores", None))
+    }
 
 
 def main():
     runs = {"Ciw": (PEER_UPDATES, run_ciw), "SimPy": (PEER_UPDATES, run_simpy)}
     for policy in ("NP", "PR", "PS"):
-        runs[f"freshpool, {policy}"] = simulated(policy=policy)
+        runs |= simulated(f"freshpool, {policy}", policy=policy)
     beside_ciw("Simulator", runs)
-    queued = {"Ciw": (PEER_UPDATES, partial(run_ciw, PLACES)), "freshpool": simulated(queue=PLACES)}
+    queued = {"Ciw": (PEER_UPDATES, partial(run_ciw, PLACES))} | simulated(
+        "freshpool", queue=PLACES
+    )
     beside_ciw(f"M/M/{SERVERS}/{SERVERS + PLACES}", queued)
 
     header("Servers", "Sources", "NP", "PR", "PS", "PS by priority")
@@ -74,6 +79,6 @@ def main():
             rates = [1.1 * servers / sources] * sources
             pool = fp.Pool(servers=servers, arrival_rate=rates, policy=policy, preempt=preempt)
             start = time.perf_counter()
-            run = fp.simulate(pool, 10**7, 1, workers=1)
+            run = fp.simulate(pool, UPDATES, 1, workers=1)
             costs.append((time.perf_counter() - start) / (run.updates + run.warm_up))
         row(f"{servers:,}", f"{sources:,}", *(f"{cost * 1e9:.0f} ns" for cost in costs))

@@ -13,7 +13,7 @@ from playwright.sync_api import sync_playwright
 
 import freshpool as fp
 
-from .timing import duration, header, row
+from .timing import duration, header, ratio, row
 
 # Servers, sources, policy. The load is about the servers.
 POOLS = [(8, 1, "NP"), (100, 1, "NP"), (100, 1, "PR"), (100, 1, "PS")]
@@ -63,7 +63,7 @@ def solving(servers, rates, policy):
 def main():
     names = [os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chrome"]
     path = next(filter(None, map(shutil.which, names)))
-    header("Servers", "Sources", "Policy", "Median", "Slowest", "Exact", "Median over the solver's")
+    header("Servers", "Sources", "Policy", "Median", "Slowest", "Exact", "Ratio to the solver")
     with exploring() as address, sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=path)
         for servers, sources, policy in POOLS:
@@ -76,5 +76,5 @@ def main():
             peer = statistics.median(solving(servers, [rate] * sources, policy) for rate in rates)
             median = statistics.median(times)
             figures = duration(median), duration(max(times)), f"{sum(exact)} of {len(exact)}"
-            row(servers, sources, policy, *figures, f"{median / peer:.1f}")
+            row(servers, sources, policy, *figures, ratio(median, peer))
         browser.close()

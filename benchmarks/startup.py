@@ -13,7 +13,7 @@ import numpy as np
 
 from freshpool.support.compiling import AT_ONCE
 
-from .timing import best_times, duration, header, row
+from .timing import best_times, duration, header, ratio, row
 
 COMMANDS = (
     "solve --servers 8 --rate 16",
@@ -57,5 +57,5 @@ def main():
                 command,
                 partial(command, filled),
             )
-            ratios = [(duration(mine), f"{mine / peer:.2f}") for mine in (first, later)]
+            ratios = [(duration(mine), ratio(mine, peer)) for mine in (first, later)]
             row(f"`{line}`", duration(peer), *ratios[0], *ratios[1])

@@ -38,3 +38,10 @@ def row(*cells: object) -> None:
 
 def duration(seconds: float) -> str:
     return f"{seconds:.3g} s" if seconds >= 0.9995 else f"{seconds * 1e3:.3g} ms"
+
+
+def ratio(ours: float, peer: float = 1.0) -> str:
+    """Our time over the peer's, always that way round. A small one is written as a fraction."""
+    if ours < peer / 10:
+        return f"1/{float(f'{peer / ours:.3g}'):,.0f}"
+    return f"{ours / peer:.{2 if ours < peer else 1}f}"
