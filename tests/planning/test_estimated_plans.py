@@ -10,7 +10,7 @@ from scipy import stats
 import freshpool as fp
 from freshpool.planning import judge
 from freshpool.planning.monotonicity import falls_with_servers
-from freshpool.planning.targets import estimate_texts
+from freshpool.planning.targets import Targets, estimate_texts
 from freshpool.simulation import estimator
 
 CAMERA = stats.lognorm(math.sqrt(math.log(1.09)), scale=0.04 / math.sqrt(1.09))
@@ -67,6 +67,16 @@ def test_pools_that_are_not_solved_get_an_answer(fields, deadline, monkeypatch):
     assert plan.violation_interval[1] <= 0.02 < plan.one_fewer_interval[1]
     with pytest.raises(fp.NotSolvable):
         fp.solve(plan.pool)
+
+
+def test_a_size_far_under_the_target_needs_only_a_bound():
+    """Particles scatter on this pool, and a long run draws too few offsets to bound it."""
+    pool = fp.Pool(servers=4, arrival_rate=[30, 10], policy="PS", preempt="priority", **PERIODIC)
+    targets = Targets.read(pool, {1: 0.25}, 2e-3, False)
+    candidate = judge.Judge(targets, rng=1, effort=4e6)(pool)
+    assert candidate.decide() is judge.Verdict.MET
+    assert candidate.violation.low == 0
+    assert 4e-7 < candidate.violation.high < 2e-3 / 1.4
 
 
 def test_a_source_that_is_never_delivered_misses():

@@ -143,7 +143,8 @@ class Candidate:
             source = self._targets.tightest(vague)
             precision = max(self._precision_to_decide(source), 0.9 * finest)
             is_too_close = figures[source].half_width <= _CLOSEST_CALL
-            if is_too_close or not self._sharpen(source, precision, self._judge.most_effort):
+            bound, effort = self.epsilon(source) / self._stretch(1), self._judge.most_effort
+            if is_too_close or not self._sharpen(source, precision, effort, bound):
                 self._is_exhausted = True
                 self._judge.exhausted += 1
         return self.verdict
@@ -212,11 +213,11 @@ class Candidate:
             )
         return self._estimator
 
-    def _sharpen(self, source: int, precision: float, effort: float) -> bool:
+    def _sharpen(self, source: int, precision: float, effort: float, bound: float = 0.0) -> bool:
         if self._effort >= effort:
             return False
         estimator = self._started()
-        if not estimator.sharpen(source, precision):
+        if not estimator.sharpen(source, precision, bound):
             return False
         self._read(estimator)
         return True

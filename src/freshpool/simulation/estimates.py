@@ -165,7 +165,8 @@ class SimulatedDistribution(Piecewise):
         chance = np.ravel(self.sf(ages))
         trials = self._trials(ages.ravel()) * (ndtri(tail) / self._student(level)) ** 2
         hits, misses = chance * trials, (1 - chance) * trials
-        low = np.where(hits == 0, 0.0, betaincinv(hits, misses + 1, tail))
+        # Under a quarter of a hit, the lower end is a meaningless number such as 1e-200.
+        low = np.where(hits < 0.25, 0.0, betaincinv(hits, misses + 1, tail))
         high = np.where(misses == 0, 1.0, betaincinv(hits + 1, misses, 1 - tail))
         if self._measure == AGE:
             high = np.minimum(high + self._seldom_seen.chance, 1)

@@ -26,6 +26,7 @@ MOST_EFFORT = 10**9
 _FIRST_UPDATES, _UPDATES_TO_JUDGE = 2**16, 2**19
 _CHEAP_UPDATES = 10**7  # about what particles cost at the least
 _MOST_UPDATES = 10**8
+_DEARER_WITH_OFFSETS = 8  # measured: particles must also find the offsets that matter
 _KEPT_BACK = 0.1  # of the effort, for the case that particles fail
 
 
@@ -33,7 +34,8 @@ def _likely_effort(pool: Pool, deadline: float, precision: float) -> float:
     """Of particles. About 100 / precision² are needed, and each costs its events and its copies."""
     arrivals = sum(pool.rates) * (deadline + 2 * pool.mean_service_time)
     particles = max(100 / precision**2, LEAST_PARTICLES)
-    return particles * (2 * arrivals + 60 + 5 * min(pool.servers, pool.load))
+    each = 2 * arrivals + 60 + 5 * min(pool.servers, pool.load)
+    return particles * each * (_DEARER_WITH_OFFSETS if has_slow_offsets(pool) else 1)
 
 
 class Estimator:
@@ -69,8 +71,8 @@ class Estimator:
         """The work so far, in simulated updates or their equal."""
         return self.simulation.updates + self.simulation.warm_up + self._rare.effort
 
-    def _simulate(self, updates: int) -> None:
-        self._replicator.replicate(updates)
+    def _simulate(self, updates: int, many_offsets: bool = False) -> None:
+        self._replicator.replicate(updates, many_offsets)
         if self._replicator.stop.is_set():
             raise KeyboardInterrupt
         self.simulation = Simulation(self._pool, self._tally, self._seed)
@@ -109,11 +111,18 @@ class Estimator:
             high = 1.0
         return Violation.estimated(law.sf(deadline), low, high)
 
-    def sharpen(self, source: int, precision: float) -> bool:
-        """One more round of work towards this relative half-width. False if none is allowed."""
+    def sharpen(self, source: int, precision: float, bound: float = 0.0) -> bool:
+        """One more round of work. False if none is allowed.
+
+        The aim is this relative half-width, or else an upper end under `bound` if that is cheaper.
+        """
         done, left = self.simulation.updates, self._most_effort - self.effort
-        growth = 1.1 * min(self._by_simulation(source).half_width / precision, 1e9) ** 2
-        cost = growth * done * (3 if has_slow_offsets(self._pool) else 1)
+        plain = self._by_simulation(source)
+        growth = 1.1 * min(plain.half_width / precision, 1e9) ** 2
+        # Where little is seen, the upper end falls as 1 / length, or 1 / the draws of offsets.
+        if only_bounds := plain.value < bound / 4:
+            growth = min(growth, 1.5 * plain.high / bound)
+        cost = growth * (done + self.simulation.warm_up)
         by_particles = _likely_effort(self._pool, self._deadlines[source], precision)
         if (
             cost > np.clip(by_particles, _CHEAP_UPDATES, _MOST_UPDATES)
@@ -126,5 +135,5 @@ class Estimator:
                 return False
         updates = min(np.clip(growth - 1, 0.5, 7) * done, left, _MOST_UPDATES - done)
         if updates > 0:
-            self._simulate(math.ceil(updates))
+            self._simulate(math.ceil(updates), many_offsets=only_bounds)
         return updates > 0

@@ -44,10 +44,15 @@ class Replicator:
         mixing = math.ceil(min(self._mixing, allowed))
         return mixing, max(mixing, updates, 100 * len(self._pool.rates), LEAST_PATIENCE)
 
-    def replicate(self, updates: int) -> None:
-        """Add `updates` in rounds, each with one new replication for every batch."""
+    def replicate(self, updates: int, many_offsets: bool = False) -> None:
+        """Add `updates` in rounds, each with one new replication for every batch.
+
+        `many_offsets` keeps the rounds short: more warm-up, but more sets of offsets are drawn.
+        """
         usual = _LONGEST_ROUND_WITH_BACKLOG if piles_up(self._pool) else _LONGEST_ROUND
         longest = int(min(max(usual, 100 * BATCHES * self._mixing), 2**62))
+        if many_offsets and self._tally.offsets_matter:
+            longest = int(min(2 * _LEAST_OFFSETS * BATCHES * self._mixing, longest))
         while updates and not self.stop.is_set():
             size = updates if updates < 2 * longest else longest
             shares = [(size + batch) // BATCHES for batch in range(BATCHES)]
