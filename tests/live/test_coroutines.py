@@ -188,3 +188,38 @@ def test_many_submitting_threads(pool, caplog):
     assert max(crowds) <= 3
     assert len(crowds) == np.isfinite(log.started).sum()
     assert not [each for each in caplog.records if each.levelname == "ERROR"]
+
+
+def test_calls_have_not_failed_when_the_loop_ends_around_the_block(caplog):
+    runners = []
+
+    async def in_background():
+        async with fp.AsyncRunner(asyncio.sleep, QUEUED.replace(servers=20)) as runner:
+            runners.append(runner)
+            for _ in range(30):
+                runner.submit(100)
+            await asyncio.gather(asyncio.sleep(100))
+
+    async def main(_):
+        task = asyncio.create_task(in_background())
+        await asyncio.sleep(1)
+        return task
+
+    run_in_no_time(main)
+    log = runners[0].log()
+    assert (len(log), log.warnings, caplog.records) == (30, (), [])
+    assert np.isnan(log.delivered).all()
+
+
+def test_a_call_that_someone_else_cancels_has_failed(caplog):
+    async def work(_):
+        asyncio.current_task().cancel()
+        await asyncio.sleep(1)
+
+    assert run(work, QUEUED, each_second(1)).log().warnings
+    assert "work raised" in caplog.text
+
+
+def test_a_plain_function_is_sent_to_the_other_runner(caplog):
+    assert run(abs, QUEUED, each_second(1)).latest() is None
+    assert "or Runner" in caplog.text

@@ -1,7 +1,9 @@
+import datetime
 import math
 import os
 import signal
 import threading
+import time
 import weakref
 from concurrent.futures import ThreadPoolExecutor
 
@@ -227,6 +229,14 @@ async def coroutine(_):
     pass
 
 
+def generator(item):
+    yield item
+
+
+async def stream(item):
+    yield item
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -235,6 +245,9 @@ async def coroutine(_):
         ({"work": coroutine}, "use AsyncRunner"),
         ({"work": None}, "work must be a function"),
         ({"on_result": coroutine}, "not awaited"),
+        ({"work": generator}, "work yields"),
+        ({"work": stream}, "work yields"),
+        ({"on_result": generator}, "on_result yields"),
         ({"keep": 0}, "keep must be"),
         ({"log_file": "run.parquet"}, "must end in .csv"),
     ],
@@ -249,7 +262,7 @@ def test_a_bad_submit_leaves_no_trace():
         for source, message in [(None, "several"), ("frnt", "mean 'front'"), (2, "indices")]:
             with pytest.raises(fp.InvalidInput, match=message):
                 runner.submit(1, source)
-        for generated in 1.8e9, math.nan, -math.inf, "now":
+        for generated in 1.8e9, math.nan, -math.inf, -1e300, "now":
             with pytest.raises(fp.InvalidInput, match=r"clock=time\.time"):
                 runner.submit(1, "rear", generated=generated)
     assert len(runner.log()) == 0
@@ -313,3 +326,62 @@ def test_a_forked_copy_refuses_items(monkeypatch):
         patch.setattr(os, "getpid", os.getppid)
         with pytest.raises(fp.NotRunning, match="fork"):
             runner.submit(1)
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="forks")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_forked_copy_can_be_read_though_the_lock_was_held():
+    with fp.Runner(abs, ONE) as runner:
+        runner.submit(-7)
+        wait_until(runner.latest)
+        runner._lock.acquire()
+        if not (child := os.fork()):
+            try:
+                signal.signal(signal.SIGALRM, signal.SIG_DFL)
+                signal.alarm(20)
+                os._exit(runner.latest().value + len(runner.log()))
+            finally:
+                os._exit(1)
+        runner._lock.release()
+    assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == 8
+
+
+@pytest.mark.parametrize(
+    ("rules", "served"),
+    [
+        ({"queue": 1, "drop": "oldest"}, ["first", "new"]),
+        ({"queue": 5, "max_wait": 1}, ["first", "new"]),
+        ({"queue": 5, "order": "lifo"}, ["first", "new", "old"]),
+        ({"queue": 5}, ["first", "old", "new"]),
+    ],
+)
+def test_the_queue_keeps_its_rules_during_a_callback(rules, served):
+    clock, items = Clock(), []
+
+    def work(item):
+        items.append(item)
+        if item == "first":
+            runner.submit("old")
+
+    def on_result(_):
+        if items == ["first"]:
+            clock.now += 2
+            runner.submit("new")
+
+    with fp.Runner(work, ONE.replace(**rules), clock=clock, on_result=on_result) as runner:
+        runner.submit("first")
+        wait_until(lambda: len(runner.log()) == 3)
+    assert items == served
+
+
+@pytest.mark.parametrize("clock", [time.time_ns, datetime.datetime.now, lambda: math.nan])
+def test_a_clock_must_give_seconds(clock):
+    with pytest.raises(fp.InvalidInput, match="give seconds"), fp.Runner(abs, ONE, clock=clock):
+        pass
+
+
+def test_a_narrow_float_cannot_round_into_the_future():
+    with fp.Runner(abs, ONE, clock=lambda: 999_999.99) as runner:
+        with pytest.raises(fp.InvalidInput, match="no later"):
+            runner.submit(1, generated=np.float32(1e6))
+        assert runner.submit(1, generated=np.float32(999_999))

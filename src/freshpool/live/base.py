@@ -6,6 +6,7 @@ import os
 import sys
 import threading
 import time
+import weakref
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable
@@ -18,10 +19,12 @@ from ..support import checks
 from ..support.errors import InvalidInput, NotRunning
 from ..support.files import PathLike, format_of
 from .journal import LOGGER, LogFile, Row, log_of
-from .rules import Rules, Update
+from .rules import Loss, Rules, Update
 
 _SHORTEST_ALARM, _LONGEST_ALARM = 0.001, 3600.0
 _ROUNDING = 1e-6  # seconds, in a time since 1970
+_MOST_SECONDS = 1e11  # Milliseconds since 1970 are more.
+_RUNNERS: "weakref.WeakSet[BaseRunner]" = weakref.WeakSet()
 _NOT_AWAITED = "on_result is not awaited: give a plain function"
 
 
@@ -75,6 +78,8 @@ class BaseRunner(ABC):
         for name, function in {"work": work, "on_result": on_result, "clock": clock}.items():
             if not callable(function) and (name, function) != ("on_result", None):
                 raise InvalidInput(f"{name} must be a function, not {checks.shown(function)}")
+            if _is_any(function, inspect.isgeneratorfunction, inspect.isasyncgenfunction):
+                raise InvalidInput(f"{name} yields, so calling it runs nothing: make it return")
         if is_async(on_result):
             raise InvalidInput(_NOT_AWAITED)
         if log_file is not None:
@@ -92,6 +97,10 @@ class BaseRunner(ABC):
         self._file: LogFile | None = None
         self._stage: Literal["new", "running", "leaving", "closed"] = "new"
         self._prepare()
+        # What waits stays under the queue's rules while `on_result` runs. With no queue, holding
+        # the server would turn away whatever `on_result` submits.
+        self._callback_holds = on_result is not None and pool.has_queue
+        _RUNNERS.add(self)
 
     def submit(self, item: Any, source: Source = None, *, generated: float | None = None) -> bool:
         """Offer an item, from any thread, without waiting. False if it was turned away at once.
@@ -162,7 +171,7 @@ class BaseRunner(ABC):
 
     def _past(self, generated: Any) -> float:
         """A reading of the clock, in the time of `_now`."""
-        if not (checks.is_number(generated) and -checks.LARGEST <= generated <= self._time):
+        if not (_is_seconds(generated) and float(generated) <= self._time):
             raise InvalidInput(
                 "generated must be in seconds on the runner's clock, which reads "
                 f"{self._time - self._set_back:.6f}, and no later; not {checks.shown(generated)}. "
@@ -198,11 +207,11 @@ class BaseRunner(ABC):
         update.started = self._now()
         return update
 
-    def _finish(self, update: Update, value: Any, has_failed: bool) -> None:
+    def _finish(self, update: Update, value: Any, loss: Loss) -> None:
         with self._lock:
             if update.fate is not None:  # It was cancelled, whatever it made of that.
                 return
-            self._rules.finish(update, self._now(), has_failed)
+            self._rules.finish(update, self._now(), loss, self._callback_holds)
             _replaced = self._results[update.source]
             if update.fate == "useful":
                 self._results[update.source] = value, update.generated
@@ -224,6 +233,10 @@ class BaseRunner(ABC):
             self._report("on_result", update)
         finally:
             own.release()
+            if self._callback_holds:
+                with self._lock:
+                    self._rules.release(self._now())
+                    _released = self._settle()
 
     def _report(self, culprit: str, update: Update) -> None:
         LOGGER.exception("%s raised, for source %r", culprit, self.pool.sources[update.source])
@@ -239,6 +252,10 @@ class BaseRunner(ABC):
     def _open(self) -> None:
         if self._stage != "new":
             raise NotRunning("a runner can be entered only once: make another")
+        if not _is_seconds(reading := self._clock()):
+            raise InvalidInput(
+                f"clock must give seconds, as time.monotonic does, not {checks.shown(reading)}"
+            )
         if self._path is not None:
             self._file = LogFile(self._path, self.pool.sources)
         self._stage, self._process = "running", os.getpid()
@@ -261,8 +278,16 @@ class BaseRunner(ABC):
             raise self._file.error
 
 
+def _is_seconds(value: Any) -> bool:
+    return checks.is_number(value) and bool(-_MOST_SECONDS < value < _MOST_SECONDS)
+
+
+def _is_any(function: object, *kinds: Callable[[object], bool]) -> bool:
+    return any(kind(each) for kind in kinds for each in (function, type(function).__call__))
+
+
 def is_async(function: object) -> bool:
-    return any(map(inspect.iscoroutinefunction, [function, type(function).__call__]))
+    return _is_any(function, inspect.iscoroutinefunction)
 
 
 def refuse_coroutine(value: Any, remedy: str) -> Any:
@@ -271,3 +296,13 @@ def refuse_coroutine(value: Any, remedy: str) -> Any:
         value.close()
         raise InvalidInput(remedy)
     return value
+
+
+def _free_locks() -> None:
+    """After a fork, the thread that held one is gone. The `logging` module does the same."""
+    for runner in _RUNNERS:
+        runner._lock._at_fork_reinit()  # type: ignore[attr-defined]
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_free_locks)

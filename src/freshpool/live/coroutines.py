@@ -1,12 +1,14 @@
 """`AsyncRunner`: coroutines on an event loop. asyncio is slow to import, so that is put off."""
 
 import contextvars
+import inspect
 import threading
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Self
 
+from ..support.errors import InvalidInput
 from .base import BaseRunner
-from .rules import Update
+from .rules import Loss, Update
 
 if TYPE_CHECKING:
     from asyncio import Task, TimerHandle
@@ -35,7 +37,7 @@ class AsyncRunner(BaseRunner):
 
         if self._stage == "new":
             self._loop, self._loop_thread = asyncio.get_running_loop(), threading.get_ident()
-            self._context = contextvars.copy_context()
+            self._context, self._owner = contextvars.copy_context(), asyncio.current_task()
         self._open()
         return self
 
@@ -98,23 +100,29 @@ class AsyncRunner(BaseRunner):
         """It takes its update only now, as a task that is cancelled before this never runs."""
         import asyncio
 
-        task, value, has_failed = asyncio.current_task(), None, True
+        task, value = asyncio.current_task(), None
+        loss: Loss = "failed"
         assert task is not None
         with self._lock:
             if not (update := self._begin()):
                 return
             self._calls[update] = task
         try:
-            value, has_failed = await self._work(update.item), False
+            if not inspect.isawaitable(call := self._work(update.item)):
+                raise InvalidInput("work gave nothing to await: use `async def`, or Runner")
+            value, loss = await call, None
         except (*self._NOT_CAUGHT, GeneratorExit):
             raise
         except BaseException as error:
-            if update.fate is None or not isinstance(error, asyncio.CancelledError):
+            is_cancelled = isinstance(error, asyncio.CancelledError)
+            if is_cancelled and task.cancelling() and self._owner and self._owner.cancelling():
+                loss = "abandoned"  # `asyncio.run` ends by cancelling every task, in any order.
+            elif update.fate is None or not is_cancelled:
                 self._report("work", update)
         finally:
             with self._lock:
                 del self._calls[update]
-            self._finish(update, value, has_failed)
+            self._finish(update, value, loss)
 
     def _set_alarm(self) -> None:
         self._soon(self._keep_time)

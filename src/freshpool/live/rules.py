@@ -9,7 +9,7 @@ import itertools
 import math
 from collections import OrderedDict
 from operator import attrgetter
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -31,6 +31,7 @@ class Update:
 
 
 Line = OrderedDict[Update, None]  # In order of joining, and quick to leave from anywhere.
+Loss = Literal["failed", "abandoned"] | None  # Why a call that has ended gave no result.
 
 
 class Rules:
@@ -45,6 +46,7 @@ class Rules:
         self._freshest_delivered = [-math.inf] * len(pool.sources)
         self._sent_out_of_order: set[int] = set()
         self._last_started, self._preempts = 0, pool.preempts
+        self._held = 0  # Servers that have finished an update, and are not yet free for the next.
 
     def arrive(self, update: Update) -> None:
         pool, source = self.pool, update.source
@@ -56,7 +58,7 @@ class Rules:
         queue = self._waiting_of[source] if pool.queue_per_source else self.waiting
         if pool.discard_obsolete and update.generated < self._freshest_delivered[source]:
             self.end(update, "obsolete")
-        elif len(self.serving) < pool.servers:
+        elif self._has_free_server():
             self._start(update)
         elif self._preempts and (victim := self._victim_of(update)):
             self.end(victim, "preempted")
@@ -69,20 +71,27 @@ class Rules:
         else:
             self.end(update, "blocked")
 
-    def finish(self, update: Update, now: float, has_failed: bool) -> None:
+    def finish(self, update: Update, now: float, loss: Loss, holds: bool) -> None:
+        """If it `holds` and the update is useful, its server is taken until `release`."""
         self.expire(now)
-        update.finished = now
-        if has_failed:
-            self.end(update, "failed")
+        if loss != "abandoned":
+            update.finished = now
+        if loss:
+            self.end(update, loss)
         elif update.generated <= self._freshest_delivered[update.source]:
             self.end(update, "obsolete")
         else:
             self._freshest_delivered[update.source] = update.generated
             self.end(update, "useful")
+            self._held += holds
             if self.pool.discard_obsolete:
                 self._discard_older(update)
-        while self.waiting and len(self.serving) < self.pool.servers:
-            self._start(self._next_waiting())
+        self._fill_servers()
+
+    def release(self, now: float) -> None:
+        self.expire(now)
+        self._held -= 1
+        self._fill_servers()
 
     def expire(self, now: float) -> float:
         """Drop what has waited too long. Returns the time that the next one has left."""
@@ -102,6 +111,13 @@ class Rules:
             line.pop(update, None)
         update.fate = fate
         self.ended.append(update)
+
+    def _has_free_server(self) -> bool:
+        return len(self.serving) + self._held < self.pool.servers
+
+    def _fill_servers(self) -> None:
+        while self.waiting and self._has_free_server():
+            self._start(self._next_waiting())
 
     def _join(self, update: Update) -> None:
         self.waiting[update] = self._waiting_of[update.source][update] = None

@@ -9,7 +9,7 @@ from typing import Any, Self
 from ..support.errors import InvalidInput
 from .base import BaseRunner, is_async, refuse_coroutine
 from .journal import LOGGER
-from .rules import Update
+from .rules import Loss, Update
 
 _SECONDS_BETWEEN_LOOKS = 0.002
 _NOT_AWAITED = "work is a coroutine function: use AsyncRunner"
@@ -108,13 +108,13 @@ class Runner(BaseRunner):
 
     def _call(self, update: Update) -> None:
         value: Any = None
-        has_failed = False
+        loss: Loss = None
         try:
             value = refuse_coroutine(self._work(update.item), _NOT_AWAITED)
         except BaseException:
-            has_failed = True
+            loss = "failed"
             self._report("work", update)
-        self._finish(update, value, has_failed)
+        self._finish(update, value, loss)
 
     def _set_alarm(self) -> None:
         self._alarm.set()
