@@ -3,7 +3,9 @@
 import errno
 import gc
 import math
+import os
 import signal
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from importlib import import_module
@@ -13,6 +15,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 import pytest
 from helpers import close
+from numba.core.compiler_lock import global_compiler_lock
 
 import freshpool as fp
 from freshpool.markov.lattice import chain
@@ -148,6 +151,58 @@ def test_a_full_disk_does_not_cost_the_answer(monkeypatch, tmp_path):
     monkeypatch.setattr("numba.core.caching.IndexDataCacheFile.save", refusing(errno.ENOSPC))
     with pytest.warns(UserWarning, match="not kept"):
         assert new_doubled()(2) == 4
+
+
+def test_the_compile_command_fails_on_a_full_disk(command, monkeypatch, tmp_path):
+    monkeypatch.setattr(compiling.numba.config, "CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr("numba.core.caching.IndexDataCacheFile.save", refusing(errno.ENOSPC))
+    tasks = {"doubling": lambda: new_doubled()(2)}
+    monkeypatch.setattr(import_module("freshpool.cli.commands.compile"), "_TASKS", tasks)
+    refused = command("compile")
+    assert (refused.status, refused.out) == (2, "")
+    assert "not kept" in refused.err
+
+
+@pytest.mark.parametrize(("suffix", "size"), [("nbi", 0), ("nbi", 60), ("nbc", 60)])
+def test_a_damaged_cache_is_made_again(suffix, size, monkeypatch, tmp_path):
+    monkeypatch.setattr(compiling.numba.config, "CACHE_DIR", str(tmp_path))
+    new_doubled()(2)
+    os.truncate(next(tmp_path.rglob(f"*.{suffix}")), size)
+    assert new_doubled()(3) == 6
+    later = new_doubled()
+    assert (later(4), sum(later.dispatcher.stats.cache_hits.values())) == (8, 1)
+
+
+def test_code_that_a_race_filed_under_other_types_is_not_run(monkeypatch, tmp_path):
+    monkeypatch.setattr(compiling.numba.config, "CACHE_DIR", str(tmp_path))
+    for x in 2, 0.25:
+        new_doubled()(x)
+    for_integers, for_floats = sorted(tmp_path.rglob("*.nbc"))
+    for_floats.write_bytes(for_integers.read_bytes())
+    assert new_doubled()(0.25) == 0.5
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="forks")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_child_can_compile_though_a_thread_was_compiling(first_run):
+    is_held = threading.Event()
+
+    def as_if_compiling():
+        with global_compiler_lock:
+            is_held.set()
+            time.sleep(0.1)
+
+    (thread := threading.Thread(target=as_if_compiling)).start()
+    is_held.wait()
+    if not (child := os.fork()):
+        try:
+            signal.signal(signal.SIGALRM, signal.SIG_DFL)
+            signal.alarm(60)
+            os._exit(ThreadPoolExecutor().submit(at_once(new_doubled()), 4).result())
+        finally:
+            os._exit(1)
+    thread.join()
+    assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == 8
 
 
 def test_time_spent_in_place_of_a_kernel_adds_up_to_compiling(first_run, monkeypatch):

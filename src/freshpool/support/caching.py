@@ -9,6 +9,10 @@ from typing import Any
 from numba.core import caching
 
 
+class NotKept(UserWarning):
+    """A full disk costs the next run time, not this one its answer."""
+
+
 class _Unchecked:
     def ensure_cache_path(self) -> None:
         """Numba would pass over a folder that cannot be written to, however full it is."""
@@ -47,17 +51,30 @@ class KernelCache(caching.NullCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         for cache in self._readable:
-            with contextlib.suppress(OSError):
-                if (code := cache.load_overload(signature, context)) is not None:
+            # A crash can leave a file damaged, and unpickling it may then raise anything.
+            with contextlib.suppress(Exception):
+                code = cache.load_overload(signature, context)
+                # Two processes that save at once can give two signatures the same file.
+                if code is not None and code.signature.args == tuple(signature):
                     return code
         return None
 
     def save_overload(self, signature: Any, code: Any) -> None:
         if self._writable:
             try:
+                _clear_if_damaged(self._writable)
                 self._writable.save_overload(signature, code)
-            except OSError as error:  # A full disk costs the next run time, not this its answer.
-                warnings.warn(f"Compiled code was not kept: {error.strerror}", stacklevel=1)
+            except OSError as error:
+                warnings.warn(
+                    f"Compiled code was not kept: {error.strerror}", NotKept, stacklevel=1
+                )
+
+
+def _clear_if_damaged(cache: Any) -> None:
+    try:
+        cache._cache_file._load_index()
+    except Exception:
+        cache.flush()
 
 
 def _opened(kind: Any, function: Callable[..., Any]) -> Any:

@@ -5,12 +5,14 @@ import hashlib
 import os
 import time
 from collections.abc import Callable, Iterator
-from functools import cache, cached_property, update_wrapper
+from functools import cache, cached_property, partial, update_wrapper
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from llvmlite.binding import ffi
+from numba.core.compiler_lock import global_compiler_lock
 
 from .caching import KernelCache
 from .interpreting import Unfinished, code_size, interpret
@@ -173,3 +175,15 @@ def step(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """A helper of compiled kernels, pasted into its callers to spare reference counting."""
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+def _fork_outside(lock: Any) -> None:
+    """A fork waits for the thread that holds `lock`, or the child would wait for it for ever."""
+    release = partial(lock.__exit__, None, None, None)
+    os.register_at_fork(before=lock.__enter__, after_in_parent=release, after_in_child=release)
+
+
+if hasattr(os, "register_at_fork"):
+    # Loading from the cache takes these too. The last one named is taken first, as Numba does.
+    _fork_outside(ffi.lib._lock)
+    _fork_outside(global_compiler_lock)

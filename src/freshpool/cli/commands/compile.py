@@ -19,6 +19,7 @@ from ...model.stretches import Stretches
 from ...planning.violation import violation
 from ...simulation.simulate import simulate
 from ...support import compiling
+from ...support.caching import NotKept
 from ...support.errors import InvalidInput
 
 EXAMPLE = "freshpool compile"
@@ -97,8 +98,11 @@ def compile() -> None:
             "compiled code cannot be kept: set NUMBA_CACHE_DIR to a folder that can be written to, "
             "and leave NUMBA_DISABLE_JIT unset"
         )
-    with compiling.everything_at_once(), warnings.catch_warnings():
+    with compiling.everything_at_once(), warnings.catch_warnings(record=True) as losses:
         warnings.simplefilter("ignore")  # The answers are thrown away.
+        warnings.simplefilter("always", NotKept)
         for name, task in _TASKS.items():
             task()
+            if loss := next((each for each in losses if each.category is NotKept), None):
+                raise InvalidInput(f"{loss.message}. Set NUMBA_CACHE_DIR to a folder with room")
             print(f"Ready: {name}.", flush=True)
