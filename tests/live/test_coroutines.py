@@ -223,3 +223,14 @@ def test_a_call_that_someone_else_cancels_has_failed(caplog):
 def test_a_plain_function_is_sent_to_the_other_runner(caplog):
     assert run(abs, QUEUED, each_second(1)).latest() is None
     assert "or Runner" in caplog.text
+
+
+@pytest.mark.parametrize(("delay", "count"), [(0.01, 0), (0.25, 1)])
+def test_a_delay_before_submit_is_warned_of_however_long_the_queue(delay, count, tmp_path, caplog):
+    async def script(runner):
+        for _ in range(50):
+            runner.submit(1, generated=-delay)
+
+    warnings = run(asyncio.sleep, QUEUED, script, log_file=tmp_path / "run.csv").log().warnings
+    assert len(warnings) == len(caplog.records) == count
+    assert all("0.25 s old" in each for each in [*warnings, *caplog.messages])

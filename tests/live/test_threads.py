@@ -385,3 +385,16 @@ def test_a_narrow_float_cannot_round_into_the_future():
         with pytest.raises(fp.InvalidInput, match="no later"):
             runner.submit(1, generated=np.float32(1e6))
         assert runner.submit(1, generated=np.float32(999_999))
+
+
+def test_ctrl_c_while_a_thread_starts_is_not_taken_for_a_lack_of_threads(monkeypatch, caplog):
+    def interrupted(_):
+        try:
+            raise KeyboardInterrupt
+        finally:
+            threading.Lock().release()  # As `Event.wait` does, if it is interrupted at a bad time.
+
+    monkeypatch.setattr(threading.Thread, "start", interrupted)
+    with pytest.raises(KeyboardInterrupt), fp.Runner(abs, ONE) as runner:
+        runner.submit(1)
+    assert not caplog.records

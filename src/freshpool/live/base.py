@@ -10,6 +10,7 @@ import weakref
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable
+from operator import attrgetter
 from typing import Any, ClassVar, Literal, NamedTuple
 
 from ..logs.log import Log
@@ -18,12 +19,13 @@ from ..model.result import Source, source_index
 from ..support import checks
 from ..support.errors import InvalidInput, NotRunning
 from ..support.files import PathLike, format_of
-from .journal import LOGGER, LogFile, Row, log_of
+from .journal import LOGGER, LogFile, Row, delay_warnings, log_of
 from .rules import Loss, Rules, Update
 
 _SHORTEST_ALARM, _LONGEST_ALARM = 0.001, 3600.0
 _ROUNDING = 1e-6  # seconds, in a time since 1970
 _MOST_SECONDS = 1e11  # Milliseconds since 1970 are more.
+_row_of = attrgetter("source", "generated", "started", "finished", "fate", "submitted")
 _RUNNERS: "weakref.WeakSet[BaseRunner]" = weakref.WeakSet()
 _NOT_AWAITED = "on_result is not awaited: give a plain function"
 
@@ -185,7 +187,7 @@ class BaseRunner(ABC):
         """Under the lock, after each event. Returns the updates that it ended."""
         ended, self._rules.ended = self._rules.ended, []
         for update in ended:
-            row = update.source, update.generated, update.started, update.finished, update.fate
+            row = _row_of(update)
             if len(self._rows) == self._rows.maxlen:
                 source, generated, *_ = self._rows[0]
                 self._forgotten[source] = max(self._forgotten[source], generated)
@@ -276,6 +278,8 @@ class BaseRunner(ABC):
     def _check_file(self) -> None:
         if self._file and self._file.error:
             raise self._file.error
+        for warning in delay_warnings(self._rows) if self._file else ():
+            LOGGER.warning("%s: %s", self._path, warning)  # The file itself cannot say so.
 
 
 def _is_seconds(value: Any) -> bool:

@@ -6,7 +6,7 @@ import math
 import os
 import threading
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from typing import TextIO
 
@@ -16,11 +16,13 @@ from ..logs.log import Clock, Log
 from ..support.files import PathLike, cannot_write, spreadsheet_text
 
 LOGGER = logging.getLogger("freshpool")
-Row = tuple[int, float, float, float, str | None]  # source, generated, started, finished, fate
+# source, generated, started, finished, fate, submitted
+Row = tuple[int, float, float, float, str | None, float]
 _COLUMNS = ("source", "generated", "started", "delivered")
 _TICKS_A_SECOND = 10**9
 _SECONDS_BETWEEN_WRITES = 0.5
 _MOST_UNWRITTEN = 1_000_000
+_HARMLESS_SHARE, _HARMLESS_SECONDS = 0.05, 1e-3  # Of a call's duration; and of any.
 
 
 def log_of(rows: Sequence[Row], total: int, sources: tuple[str, ...]) -> Log:
@@ -34,12 +36,26 @@ def log_of(rows: Sequence[Row], total: int, sources: tuple[str, ...]) -> Log:
         notes.append(f"These are the latest {len(rows):,} of {total:,} updates.")
     if failed.any():
         warnings.append(f"The work raised for {failed.sum():,} update(s): they are undelivered.")
+    warnings += delay_warnings(rows)
     log = Log(
         sources, {name: name for name in _COLUMNS}, tuple(notes), tuple(warnings), 0,
         Clock(Fraction(origin), Fraction(1, _TICKS_A_SECOND)), table[:, 0].astype(np.uint32),
         generated, finished, failed if failed.any() else None, started,
     )  # fmt: skip
     return log._taking(generated.argsort(kind="stable"))
+
+
+def delay_warnings(rows: Iterable[Row]) -> list[str]:
+    """A log has no column for the time of `submit`, so only the runner can tell."""
+    calls = [(row[5] - row[1], row[3] - row[2]) for row in rows if not math.isnan(row[3])]
+    delay, duration = np.mean(calls, axis=0) if calls else (0.0, 0.0)
+    if delay <= max(_HARMLESS_SHARE * duration, _HARMLESS_SECONDS):
+        return []
+    return [
+        f"Items were {delay:.3g} s old on average when they were submitted. Measured ages include "
+        "that, but fit, replay and advise blame it on the pool, so the ages that they predict can "
+        "be too low by as much. To tune the pool itself, submit without `generated`."
+    ]
 
 
 class LogFile:
@@ -89,6 +105,6 @@ class LogFile:
             LOGGER.error("The pool runs on without its log file: %s", self.error)
 
     def _cells(self, row: Row) -> list[str | None]:
-        source, generated, started, finished, fate = row
+        source, generated, started, finished, fate, _ = row
         times = generated, started, math.nan if fate == "failed" else finished
         return [self._names[source], *("" if math.isnan(t) else f"{t:.9f}" for t in times), fate]

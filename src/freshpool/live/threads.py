@@ -7,6 +7,7 @@ import warnings
 from typing import Any, Self
 
 from ..support.errors import InvalidInput
+from ..support.threads import start
 from .base import BaseRunner, is_async, refuse_coroutine
 from .journal import LOGGER
 from .rules import Loss, Update
@@ -85,7 +86,7 @@ class Runner(BaseRunner):
         worker = threading.Thread(target=self._serve, name="freshpool-worker", daemon=True)
         self._workers.append(worker)
         try:
-            worker.start()
+            start(worker)
         except RuntimeError:  # The system has no more. The update waits for one that there is.
             self._workers.pop()
             if not self._lacks_threads:

@@ -28,6 +28,17 @@ def mapped(function: Callable[[Any], Any], items: Sequence[Any], threads: int) -
         yield from executor.map(function, items)
 
 
+def start(thread: threading.Thread) -> None:
+    """Raises RuntimeError only if no thread can be had. `Thread.start` can turn Ctrl-C into one."""
+    handled = sys.exception()
+    try:
+        thread.start()
+    except RuntimeError as error:
+        if error.__context__ and error.__context__ is not handled:
+            raise error.__context__ from None
+        raise
+
+
 class Team:
     """The calling thread and up to `size` − 1 more, for many short jobs in a row.
 
@@ -62,7 +73,7 @@ class Team:
         with contextlib.suppress(RuntimeError):
             while len(self._threads) < count:
                 thread = threading.Thread(target=self._serve, name="freshpool")
-                thread.start()
+                start(thread)
                 self._threads.append(thread)
 
     def _serve(self) -> None:
