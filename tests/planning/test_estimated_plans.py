@@ -97,6 +97,19 @@ def test_a_narrow_window_of_rates():
     assert plan.too_low < 0.99 / 0.037 <= plan.pool.arrival_rate < 1 / 0.036
 
 
+def test_a_total_that_missed_bounds_nothing_where_rates_differ():
+    pool = fp.Pool(servers=4, arrival_rate=[1, 1])
+    plan = fp.min_rate(pool, deadline=[3, 6], epsilon=0.2, method="simulate", rng=1)
+    assert plan.too_low is None
+
+
+def test_a_source_that_is_left_out_has_bounded_figures():
+    pool = fp.Pool(servers=2, arrival_rate=[1, 1])
+    plan = fp.allocate(pool, weights=[1, 0], deadline=3, method="simulate", rng=1)
+    close(plan.mean_intervals["1"][0], 0.5 / plan.rates["1"], 1e-9)
+    close(plan.violation_intervals["1"], [1, 1], 1e-6)
+
+
 def test_a_simulated_split_is_nearly_the_best():
     pool = fp.Pool(servers=8, arrival_rate=[8, 8])
     best = fp.allocate(pool, weights=[9, 1])
@@ -111,7 +124,7 @@ def test_a_simulated_split_is_nearly_the_best():
         ((0, 0, 1.04e-5), ("under 1e-5", "0 to 1e-5")),
         ((2.634e-4, 1.31e-4, 4.72e-4), ("≈ 0.0003", "0.00013 to 0.00047")),
         ((0.05621, 0.05583, 0.05659), ("≈ 0.0562", "0.0558 to 0.0566")),
-        ((math.inf, 0, math.inf), ("≈ inf", "0 to inf")),
+        ((math.inf, 50, math.inf), ("over 50", "50 to inf")),
     ],
 )
 def test_an_estimate_has_the_digits_that_its_interval_bears(figure, texts):

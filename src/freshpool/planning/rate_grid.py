@@ -16,6 +16,7 @@ _MOST_LOAD = 1e7  # times the pool's capacity; by then the violation has reached
 # A periodic source's peak age ripples, with a dip for each further period in the deadline.
 MOST_PERIODS = 32
 RIPPLE_STEP = 0.25
+_WORST_FLOOR = 0.95  # A floor above this is not looked for at ever lower rates.
 _MOST_CLIFFS = 20  # in one step of the grid; among more, each is slight
 
 # Sources that are alike, and so get one rate.
@@ -64,6 +65,24 @@ def surely_too_low(pool: Pool, target: Target) -> float:
     """At half of this bound, the deadline too often passes with no update sent at all."""
     deadline, epsilon = target
     return (-math.log(epsilon) if pool.arrival_kind == "poisson" else 1 - epsilon) / deadline / 2
+
+
+def lower_rates(pool: Pool, start: float, deadline: float, floor: float) -> list[float]:
+    """Those up to `start` that might do better than `floor`, though none can meet the target.
+
+    A strict target starts the search at a rate that may already fill a queue.
+    """
+    low = 2 * surely_too_low(pool, Target(deadline, min(max(floor, 1e-300), _WORST_FLOOR)))
+    steps = math.ceil(math.log(start / low, _FINE_STEP)) if 0 < low < start else -2
+    return [start * _FINE_STEP**step for step in range(-steps, 2)]
+
+
+def slower_pools(pool: Pool, targets: Targets, source: int, floor: float) -> Iterator[Pool]:
+    """With `source` at its lower rates, and the others that have targets in proportion."""
+    start = starting_rates(pool, targets)
+    targeted = np.isin(np.arange(len(start)), list(targets.by_source))
+    for rate in lower_rates(pool, start[source], targets.by_source[source].deadline, floor):
+        yield pool.with_rates(np.where(targeted, start * rate / start[source], start))
 
 
 def filling_rate(pool: Pool, group: Sequence[int]) -> float:

@@ -10,6 +10,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import cache
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -29,10 +30,13 @@ from .rate_grid import (
     RIPPLE_STEP,
     Groups,
     groups_of,
+    lower_rates,
     rate_grid,
+    slower_pools,
     starting_rates,
     with_group_rates,
 )
+from .refusals import chance_text, more_capacity, rate_remedy, target_text, under
 from .stretches import pool_and_method, warn_beyond_reach
 from .targets import PerSource, TargetPlan, Targets, by_name
 
@@ -48,8 +52,8 @@ class RatePlan(TargetPlan):
 
     Attributes:
         rates: The rate of each source, by name.
-        too_low: For an estimated plan, the highest total rate under this one that was shown to
-            miss a target. The least total lies between the two.
+        too_low: For an estimated plan with one rate to choose, the highest total up to which
+            all that were tried miss the target. The least total lies between it and the plan's.
     """
 
     rates: dict[str, float]
@@ -98,12 +102,12 @@ def min_rate(
     with Progress("Searching rates", None):
         chosen, tried = estimated_rates(pool, judge)
         fields = plan_fields(chosen, judge, is_estimated=True)
-    totals = {math.fsum(each.pool.rates): each for each in tried}
-    missed = (total for total, each in totals.items() if each.verdict is Verdict.MISSED)
+    totals = {math.fsum(each.pool.rates): each for each in (*tried, chosen)}
+    missed = takewhile(lambda total: totals[total].verdict is Verdict.MISSED, sorted(totals))
     return RatePlan(
         **fields,
         rates=dict(zip(pool.sources, chosen.pool.rates, strict=True)),
-        too_low=max((total for total in missed if total < sum(chosen.pool.rates)), default=None),
+        too_low=max(missed, default=None),
         _tried={total: each.figures for total, each in totals.items()},
     )
 
@@ -226,17 +230,28 @@ def _best_response(
         found = earlier
     if found is not None:
         return found
-    best = min(tried, key=excess)
-    floor = tried[best][group[0]]
-    whose = f" for source {pool.sources[group[0]]!r}" if len(rates) > 1 else ""
-    where = (
-        f"at rate {rate_text(best)}"
-        if excess(best) < excess(max(tried)) - 1e-9
-        else "as the rate grows"
-    )
-    raise Infeasible(
-        f"no rate{reach} meets epsilon {own.by_source[group[0]].epsilon:.3g}{whose} under "
-        f"{pool.policy}: the best is {floor:.3g}, {where}; add servers or relax the target",
+    floor = tried[min(tried, key=excess)][group[0]]
+    with _if_solved(floor):
+        first_crossing(excess, lower_rates(pool, start, deadline, floor))
+    floors = {rate: each[group[0]] for rate, each in tried.items()}
+    raise _no_rate(pool.with_rates(rates), own, floors, reach)
+
+
+def _if_solved(floor: float) -> contextlib.suppress:
+    """An overloaded pool is known to miss without being solved. Its floor must be estimated."""
+    return contextlib.suppress(*[NotSolvable] * (floor < 1))
+
+
+def _no_rate(pool: Pool, own: Targets, tried: dict[float, float], reach: str) -> Infeasible:
+    """`tried` has the violation of the one source of `own`, at each rate."""
+    [(source, target)] = own.by_source.items()
+    floor, best = min((violation, rate) for rate, violation in tried.items())
+    where = f"at rate {rate_text(best)}"
+    if floor >= tried[max(tried)] * (1 - 1e-9):
+        where = "as the rate grows" if floor < 1 - 1e-9 else "at every rate"
+    return Infeasible(
+        f"no rate{reach} meets {target_text(pool, source, target.epsilon)}: the best is "
+        f"{chance_text(floor)}, {where}; {rate_remedy(pool, own, source)}",
         floor,
     )
 
@@ -273,8 +288,13 @@ def _by_newton(pool: Pool, rates: Floats, groups: Groups, targets: Targets) -> P
 
 def _crowded(pool: Pool, targets: Targets, best: dict[int, float]) -> Infeasible:
     index = targets.tightest(best)
+    with _if_solved(best[index]):
+        for slower in slower_pools(pool, targets, index, best[index]):
+            best = min(best, targets.violations(slower), key=targets.excess)
+    index = targets.tightest(best)
     return Infeasible(
-        f"the sources crowd each other out under {pool.policy}: at the best rates found, source "
-        f"{pool.sources[index]!r} has {best[index]:.3g}; add servers or relax a target",
+        f"the sources crowd each other out{under(pool)}: at the best rates found, source "
+        f"{pool.sources[index]!r} has {chance_text(best[index])}; {more_capacity(pool)} or relax "
+        "a target",
         best[index],
     )

@@ -168,10 +168,16 @@ class TargetPlan:
         return f"<{type(self).__name__}: {self.pool!r}, violation {with_interval(self._figure())}>"
 
 
-def with_interval(figure: Violation, digits: int = 4) -> str:
+def with_interval(
+    figure: Violation, digits: int = 4, write: Callable[[float, int], str] = number
+) -> str:
     if figure.method == "exact":
-        return number(figure.value, digits)
-    value, ends = estimate_texts(figure[:3], "about")
+        return write(figure.value, digits)
+    return estimate_phrase(figure[:3], write)
+
+
+def estimate_phrase(figure: Sequence[float], write: Callable[[float, int], str] = number) -> str:
+    value, ends = estimate_texts(figure, "about", write)
     return f"{value} (95 % interval {ends})"
 
 
@@ -183,8 +189,9 @@ def estimate_texts(
     digits, doubt = 2, (high - low) / 2
     if 0 < value < math.inf and 0 < doubt < math.inf:
         digits = min(math.floor(math.log10(value)) - math.floor(math.log10(doubt)) + 1, 4)
-    top, shown = write(high, max(digits, 2)), f"{mark} {write(value, max(digits, 1))}"
-    return shown if value else f"under {top}", f"{write(low, max(digits, 2))} to {top}"
+    bottom, top = write(low, max(digits, 2)), write(high, max(digits, 2))
+    unseen = {0: f"under {top}", math.inf: f"over {bottom}"}
+    return unseen.get(value, f"{mark} {write(value, max(digits, 1))}"), f"{bottom} to {top}"
 
 
 def by_name(pool: Pool, values: Mapping[int, float]) -> dict[str, float]:

@@ -6,11 +6,12 @@ from typing import Any
 from ..exact.solution import solve
 from ..model.pool import Pool, require_pool
 from ..model.result import Source, source_index
+from ..model.units import number
 from ..model.violation import METHODS, Violation
 from ..simulation.estimator import Estimator
 from ..simulation.simulate import ShortRunWarning, seed_from
 from ..support import checks
-from ..support.errors import NotSolvable, Overloaded
+from ..support.errors import NeverDelivered, NotSolvable, Overloaded
 from ..support.progress import Progress
 from ..support.threads import worker_count
 from .stretches import pool_and_method, warn_beyond_reach
@@ -30,7 +31,7 @@ def violation(
     *,
     workers: int | None = None,
 ) -> Violation:
-    """P(age > deadline) in any pool, however rare.
+    """P(age > deadline) in any pool, however rare. It is 1 for a source that is never delivered.
 
     Args:
         pool: The pool.
@@ -57,8 +58,12 @@ def violation(
     if method != "simulate":
         try:
             return Violation.exactly(law_of(solve(pool), index, peak).sf(deadline))
-        except NotSolvable as error:
-            if method == "exact" or isinstance(error, Overloaded):
+        except Overloaded:
+            raise
+        except NeverDelivered:
+            return Violation.exactly(1)
+        except NotSolvable:
+            if method == "exact":
                 raise
     with Progress("Estimating", None):
         estimator = Estimator(pool, {index: deadline}, bool(peak), seed, worker_count(workers))
@@ -69,7 +74,7 @@ def violation(
     if found.half_width > precision:
         warnings.warn(
             f"Precision {precision:g} was not met: the violation is known only to lie between "
-            f"{found.low:.2g} and {found.high:.2g}.",
+            f"{number(found.low, 2)} and {number(found.high, 2)}.",
             ShortRunWarning,
             stacklevel=2,
         )

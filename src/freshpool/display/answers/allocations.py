@@ -9,13 +9,14 @@ import numpy as np
 from ...model.units import Units, number
 from ...planning.allocation.allocate import Allocation
 from ...planning.outcomes import plans_of
-from ...planning.targets import estimate_texts
+from ...planning.refusals import under
+from ...planning.targets import estimate_phrase
 from ...support.table import MOST_ROWS
 from ..answer import Answer
 from ..chart import Chart, Line, with_unit
 from .ages import source_label
 from .plan_estimates import Figure, figure_of, figure_rows
-from .plans import outcome_row, plans_answer, under
+from .plans import outcome_row, plans_answer
 
 _GOALS = {
     "mean": "weighted mean {age}",
@@ -41,6 +42,7 @@ def _mean_line(plan: Allocation, means: Sequence[float], size: float, marked: bo
     if plan.mean_intervals is None:
         return line
     ends = np.divide(list(plan.mean_intervals.values()), size)
+    ends[np.isnan(means)] = np.nan
     return line._replace(label=f"{line.label}, estimated", intervals=ends)
 
 
@@ -113,8 +115,7 @@ def allocation_answer(
             rows += figure_rows("violation", outcomes, partial(_violation, name))
     least = write(best.objective)
     if best.objective_interval:
-        least, ends = estimate_texts((best.objective, *best.objective_interval), "about", write)
-        least += f" (95 % interval {ends})"
+        least = estimate_phrase((best.objective, *best.objective_interval), write)
     headline = f"The least {goal} is {least}{under(best.pool) and ','}{under(best.pool)}."
     answer = plans_answer(headline, outcomes, best.pool, rows, (*_FIELDS, *_INTERVALS), units)
     answer.charts, answer.records = lambda: allocation_charts(plans, units), lambda: _records(plans)

@@ -9,6 +9,7 @@ from ...model.pool import Pool
 from ...model.units import Units, counted, number
 from ...planning.outcomes import plans_of
 from ...planning.rates import RatePlan
+from ...planning.refusals import under
 from ...planning.servers import ServerPlan
 from ...planning.targets import TargetPlan
 from ...support.errors import Infeasible
@@ -22,11 +23,6 @@ from .pools import policy_notes, pool_data, pool_sentence
 # Each policy's plan, or why it has none.
 Outcomes = Mapping[str, Any]
 _FIELDS = ("violation", "violations", "violation_interval", "violation_intervals")
-
-
-def under(pool: Pool) -> str:
-    """A pool with a queue is not named by a policy."""
-    return "" if pool.queue else f" under {pool.policy}"
 
 
 def _headline(need: str, plan: TargetPlan, units: Units) -> str:
@@ -170,10 +166,12 @@ def rates_answer(outcomes: Mapping[str, RatePlan | Exception], units: Units) -> 
     plans = plans_of(outcomes)
     best = min(plans, key=lambda plan: sum(plan.pool.rates))
     several = len(best.rates) > 1
-    rows = [
-        outcome_row(f"{source_label(name)}: " * several + "rate", outcomes, write, "rates", name)
-        for name in list(best.rates)[:MOST_ROWS]
-    ]
+    rows = []
+    for name in list(best.rates)[:MOST_ROWS]:
+        whose = f"{source_label(name)}: " * several
+        rows.append(outcome_row(f"{whose}rate", outcomes, write, "rates", name))
+        if units.seconds and best.rates[name] < 1:
+            rows.append(outcome_row("  one every", outcomes, partial(_gap, units), "rates", name))
     if any(plan.too_low for plan in plans):
         label = f"{'total ' * several}shown to be too low"
         rows.append(
@@ -186,8 +184,17 @@ def rates_answer(outcomes: Mapping[str, RatePlan | Exception], units: Units) -> 
     fields = ("rates", *_FIELDS, "too_low")
     answer = plans_answer(headline, outcomes, best.pool, rows, fields, units)
     answer.charts = lambda: [rates_chart(plans, units)]
+    if any(plan.method != "exact" and not plan.too_low for plan in plans):
+        answer.notes.append("These rates were shown to be enough; somewhat lower ones may do.")
     answer.notes.append("Rates are rounded up. A much higher rate need not meet the target.")
     return answer
+
+
+def _gap(units: Units, rate: float) -> str:
+    """Rounded down to four digits, as rates are rounded up."""
+    size = units.time_scale(1 / rate)[0]
+    step = size * 10.0 ** (math.floor(math.log10(1 / rate / size)) - 3)
+    return units.time(math.floor(1 / rate / step + 1e-9) * step)
 
 
 def _rounded_up(rate: float) -> float:

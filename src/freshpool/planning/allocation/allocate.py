@@ -20,6 +20,7 @@ from ...support.errors import Infeasible, InvalidInput, NotSolvable, Overloaded
 from ...support.progress import Progress
 from ...support.table import MOST_ROWS, Table
 from ..judge import averages_over_offsets
+from ..refusals import chance_text, more_capacity, under
 from ..stretches import pool_and_method, warn_beyond_reach
 from ..targets import PerSource, Targets, law_of, per_source, with_sources
 from . import convex_split
@@ -319,10 +320,10 @@ def _solving(pool: Pool, problem: Problem, peak: bool, progress: Progress) -> Ev
 
 def _no_split(pool: Pool, problem: Problem, log_violations: Floats) -> Infeasible:
     index = int((log_violations - problem.log_epsilons).argmax())
-    floor = math.exp(log_violations[index])
+    floor, epsilon = math.exp(log_violations[index]), math.exp(problem.log_epsilons[index])
     return Infeasible(
-        f"no split meets every target under {pool.policy}: the closest leaves source "
-        f"{pool.sources[index]!r} at {floor:.3g}, not {math.exp(problem.log_epsilons[index]):.3g}; "
-        "add servers, change the total rate, or relax a target",
+        f"no split meets every target{under(pool)}: the closest leaves source "
+        f"{pool.sources[index]!r} at {chance_text(floor)}, not {chance_text(epsilon)}; "
+        f"{more_capacity(pool)}, change the total rate, or relax a target",
         floor,
     )

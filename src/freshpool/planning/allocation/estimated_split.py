@@ -15,6 +15,7 @@ from ...support.checks import Floats
 from ...support.errors import NeverDelivered, Overloaded
 from ..estimated.search import give_up
 from ..judge import Judge, Verdict
+from ..refusals import more_capacity, under
 from ..targets import Target, Targets
 from .problem import Problem
 from .searched_split import within_bounds
@@ -49,6 +50,10 @@ def figures_of(
     count, timed = len(pool.rates), np.flatnonzero(problem.deadlines > 0).tolist()
     means = np.tile([[math.inf], [0], [math.inf]], count)
     violations = np.tile([[1.0], [0], [1]], count)
+    # Even if each update were delivered at once, a slow source would be this old.
+    means[1] = 0.5 / np.array(pool.rates)
+    if not peak:
+        violations[1] = np.maximum(1 - np.nan_to_num(problem.deadlines) * pool.rates, 0)
     updates = max(updates, _UPDATES_A_SOURCE * count * updates // _SEARCH_UPDATES)
     try:
         with warnings.catch_warnings():
@@ -90,8 +95,8 @@ def estimated_split(pool: Pool, problem: Problem, peak: bool, seed: int) -> tupl
     if figures.objective(problem)[0] == math.inf:
         lost = pool.sources[int(np.argmax((figures.means[0] == math.inf) & (problem.weights > 0)))]
         raise NeverDelivered(
-            f"at the best split found, source {lost!r} is never delivered under {pool.policy}, so "
-            "it has no mean age: add servers, lower the total rate, or change the policy"
+            f"at the best split found, source {lost!r} is never delivered{under(pool)}, so it has "
+            f"no mean age: {more_capacity(pool)}, lower the total rate, or change the policy"
         )
     return shares, figures
 
@@ -114,7 +119,7 @@ def _shown_to_meet(
         candidate = judge(search.pool_at(shares)).refine()
         if candidate.decide(finest) is Verdict.MET:
             return shares, {index: figure[:3] for index, figure in candidate.figures.items()}
-    remedy = "add servers, change the total rate, or relax a target"
+    remedy = f"{more_capacity(search.pool)}, change the total rate, or relax a target"
     give_up(candidate, search.seed, "split", "at the closest split", remedy)
 
 

@@ -13,10 +13,13 @@ from ..rate_grid import (
     Groups,
     filling_rate,
     groups_of,
+    lower_rates,
     rate_grid,
+    slower_pools,
     starting_rates,
     with_group_rates,
 )
+from ..refusals import more_capacity, rate_remedy
 from .search import Search, give_up
 
 _RESOLUTION = 1.005
@@ -28,11 +31,14 @@ _STEPS = (1.25, 1.06, 1.015)
 
 
 def estimated_rates(pool: Pool, judge: Judge) -> tuple[Candidate, list[Candidate]]:
-    """The choice, and the candidates on the way to it."""
+    """The choice, and the candidates on the way to it, if they differ only in one rate.
+
+    Elsewhere a total that missed may be enough in other proportions.
+    """
     groups, start = groups_of(pool, judge.targets), starting_rates(pool, judge.targets)
     if len(groups) == 1:
         return _one_rate(pool, start, groups[0], judge)
-    return _several_rates(pool, start, groups, judge)
+    return _several_rates(pool, start, groups, judge), []
 
 
 def _highest(pool: Pool, group: Sequence[int], start: float) -> float:
@@ -57,17 +63,17 @@ def _one_rate(
     if found is None and search[best := search.best()].decide() is Verdict.MET:
         found = search.narrowed(start, best)
     if found is None:
-        choice, where = (
-            f"rate up to {rate_text(max(search.tried), 3)}",
-            f"at rate {rate_text(best)}",
-        )
-        give_up(search[best], judge.seed, choice, where, "change the servers or relax the target")
+        choice, floor = f"rate up to {rate_text(max(search.tried), 3)}", search[best].violation
+        if search[best].verdict is Verdict.MISSED:
+            search.first(lower_rates(pool, start, deadline, floor.value), start)
+            best = search.best()
+        where = f"at rate {rate_text(best)}" if search[best].violation.low < 1 else "at every rate"
+        remedy = rate_remedy(search[best].pool, targets, group[0])
+        give_up(search[best], judge.seed, choice, where, remedy)
     return search[found], list(search.tried.values())
 
 
-def _several_rates(
-    pool: Pool, start: Floats, groups: Groups, judge: Judge
-) -> tuple[Candidate, list[Candidate]]:
+def _several_rates(pool: Pool, start: Floats, groups: Groups, judge: Judge) -> Candidate:
     """Rise in coarse steps; then go back a little, and rise again in finer ones."""
     targeted = np.isin(np.arange(len(start)), list(judge.targets.by_source))
     chosen: Candidate | None = None
@@ -82,10 +88,16 @@ def _several_rates(
         back = np.array(nearest.pool.rates) / step ** (2 if chosen else 4)
         rates = np.where(targeted, np.maximum(back, start), start)
     if chosen is None and nearest.decide() is not Verdict.MET:
+        if nearest.verdict is Verdict.MISSED:
+            for slower in slower_pools(
+                pool, judge.targets, nearest.tightest, nearest.violation.value
+            ):
+                nearest = min(nearest, judge(slower), key=lambda each: each.ratio.value)
+            nearest.decide()
         where = f"at a total rate of {rate_text(sum(nearest.pool.rates))}"
-        remedy = "change the servers or relax a target"
+        remedy = f"{more_capacity(pool)} or relax a target"
         give_up(nearest, judge.seed, "set of rates that was tried", where, remedy)
-    return chosen or nearest, tried
+    return chosen or nearest
 
 
 def _risen(
