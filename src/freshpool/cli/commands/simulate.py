@@ -6,8 +6,8 @@ from typing import Annotated
 
 from typer import Exit, Option
 
-from ...display.answers.policies import policies_answer
-from ...display.answers.simulated import describe_runs
+from ...display.answers.simulated import simulated_answer
+from ...scenario.rules import read_number
 from ...support.errors import InvalidInput
 from ...support.files import is_descriptor, replacing
 from ..flags.files import Writes
@@ -28,10 +28,10 @@ def simulate(
     deadline: Deadlines = None,
     source: Sources = None,
     precision: Annotated[
-        float | None,
+        str | None,
         Option(
             metavar="SHARE",
-            help="Run until intervals are this tight, as in 0.01; --updates is then the cap.",
+            help="Run until intervals are this tight, as in 1%; --updates is then the cap.",
         ),
     ] = None,
     log: Annotated[
@@ -45,13 +45,13 @@ def simulate(
     """Estimate the distribution of the age by simulation."""
     scenario = flags.read(deadline=deadline)
     deadlines = reported(scenario.deadlines, source)
+    share = None if precision is None else read_number(precision, "precision")
     pools = scenario.pools[:1] if log else scenario.pools
     if log and scenario.policies_named and len(scenario.pools) > 1:
         raise InvalidInput("--log takes one policy: give --policy once")
     with replacing(log, ".csv") if log and is_descriptor(log) else nullcontext(log) as path:
-        runs = run.simulate(pools, deadlines.values(), precision=precision, log=path)
-    answer = policies_answer(runs, deadlines, scenario.units)
-    describe_runs(answer, runs)
+        runs = run.simulate(pools, deadlines.values(), precision=share, log=path)
+    answer = simulated_answer(runs, deadlines, scenario.units)
     describe_preset(answer, scenario.preset)
     warn_of_idle_rules(answer, scenario.pool, scenario.preset)
     output.emit(answer, scenario.units)

@@ -1,7 +1,7 @@
 """`freshpool sweep`."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,10 +9,15 @@ from typing import Annotated
 
 from typer import Option
 
-from ...display.answers.sweeps import sweep_answer
+from ...display.answer import Answer
+from ...display.answers.simulated import OFFSETS_NOTE
+from ...display.answers.sweeps import is_simulated, sweep_answer
+from ...model.pool import Pool
 from ...model.units import MESSAGE_UNITS
+from ...planning.judge import averages_over_offsets
 from ...planning.sweep import resume_file
 from ...planning.sweep.grid import sweep as sweep_grid
+from ...planning.sweep.point import BY_SIMULATION
 from ...scenario.scenario import Scenario
 from ...simulation.simulate import DEFAULT_UPDATES
 from ...support.errors import InvalidInput
@@ -26,6 +31,7 @@ from ..flags.pool import Deadlines, PoolFlags
 from ..flags.preset import describe_preset
 from ..flags.run import RunFlags
 from ..flags.target import Peak
+from ..wording import with_flags
 
 EXAMPLE = "freshpool sweep --rate 12 --vary servers=1..12 --deadline 3 --out sweep.csv"
 
@@ -93,6 +99,7 @@ def sweep(
                 out=out,
                 executor=executor,
                 workers=run.workers,
+                wording=lambda text: with_flags(text.replace(BY_SIMULATION, "--simulate")),
             )
     except KeyboardInterrupt:
         advice = (
@@ -109,9 +116,24 @@ def sweep(
         if name.replace("_", "-").startswith("service-time")
     ]
     answer = sweep_answer(table, peak, scenario.units, pool.queue > 0, grid, timed)
+    answer.data |= {"method": "exact", "seed": None}
+    if is_simulated(table):
+        _describe_runs(answer, run, pool, grid)
     describe_preset(answer, scenario.preset, varied=asked)
     warn_of_idle_rules(answer, pool, scenario.preset, **grid)
     output.emit(approximation.declared(answer, scenario.units), scenario.units)
+
+
+def _describe_runs(answer: Answer, run: RunFlags, pool: Pool, varied: Collection[str]) -> None:
+    answer.data |= {"method": "simulate", "seed": run.seed}
+    notes = [
+        f"Every figure is estimated by simulation, from {run.count or DEFAULT_UPDATES:,} updates "
+        f"at each point, with seed {run.seed}."
+    ]
+    sized = pool.replace(servers=1) if "servers" in varied else pool
+    if averages_over_offsets(sized) and {"offsets", "arrivals"}.isdisjoint(varied):
+        notes.append(OFFSETS_NOTE)
+    answer.notes[:0] = notes
 
 
 @contextmanager

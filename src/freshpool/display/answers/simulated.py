@@ -1,17 +1,94 @@
-"""How a simulation was run, and whether it bears out the exact answer."""
+"""What a simulation found, how it was run, and whether it bears out the exact answer."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
+import numpy as np
+
 from ...exact.solution import Solution
-from ...model.units import Units, counted
+from ...model.units import Units, counted, percent, percent_range
+from ...planning.judge import averages_over_offsets
+from ...planning.targets import estimate_phrase, estimate_texts
 from ...simulation.result import Simulation
 from ...support.table import Table
 from ..answer import Answer
-from . import ages
+from ..chart import Chart
+from . import ages, deliveries
+from .policies import policies_answer
+from .tails import tail_grid
 
 # All intervals hold together with this confidence, so that a miss is seldom chance.
 _JOINT_LEVEL = 0.999
+_POINTS_AN_INTERVAL = 12
+_VAGUE = 30  # A ratio of ends. Intervals past the first such would only hide the curves.
+
+ESTIMATED, WITH_INTERVALS = "Estimated by simulation", ", with 95 % intervals"
+OFFSETS_NOTE = (
+    "The figures are averages over random offsets, and one set of offsets can do far worse: "
+    "--offsets aligned has all sources send at the same instant."
+)
+
+
+def simulated_answer(
+    runs: Sequence[Simulation], deadlines: Mapping[str, Sequence[float]], units: Units
+) -> Answer:
+    """The answer that `solve` would give, marked as an estimate wherever it may be read alone."""
+    answer = policies_answer(runs, deadlines, units)
+    headline = _headline(answer.data["results"], bool(runs[0].pool.queue), units)
+    answer.headline, charts = headline or answer.headline, answer.charts
+    answer.charts = lambda: list(map(partial(_marked, runs), charts(), deadlines.items()))
+    if averages_over_offsets(runs[0].pool):
+        answer.notes.append(OFFSETS_NOTE)
+    describe_runs(answer, runs)
+    return answer
+
+
+def _headline(results: Sequence[ages.Figures], has_queue: bool, units: Units) -> str | None:
+    """None if every policy has a source without an age."""
+
+    def mean(result: ages.Figures) -> tuple[float, ...]:
+        age = result["aoi"]
+        return (age["mean"], *age["mean_interval"]) if age else (math.inf,) * 3
+
+    stalest = {
+        policy: max((each for each in results if each["policy"] == policy), key=mean)
+        for policy in dict.fromkeys(each["policy"] for each in results)
+    }
+    best = min(stalest.values(), key=mean)
+    if best["aoi"] is None:
+        return None
+    whose = f" of the stalest, {ages.source_label(best['source'])}," * (len(results) > len(stalest))
+    sentence = f"The mean age{whose} is {estimate_phrase(mean(best), units.time)}"
+    if not has_queue:
+        sentence += f" under {best['policy']}"
+    rivals = {policy: mean(each) for policy, each in stalest.items() if each is not best}
+    if level := [policy for policy, (_, low, _) in rivals.items() if low <= mean(best)[2]]:
+        sentence += f", too close to tell from {' and '.join(level)}"
+    elif rivals:
+        sentence += ", the least of these policies"
+    for violation in best["aoi"]["violations"][:1]:
+        value, (low, high) = violation["probability"], violation["interval"]
+        share = estimate_texts((value, low, high), "about", percent)[0]
+        sentence += f"; it is over {units.time(violation['deadline'])} for {share} of the time"
+        sentence += f" ({percent_range(low, high, 3)})" if value else ""
+    return f"{sentence}." + (f" {deliveries.delivery_sentence(best, units)}" if has_queue else "")
+
+
+def _marked(runs: Sequence[Simulation], chart: Chart, asked: tuple[str, Sequence[float]]) -> Chart:
+    """With intervals at some points of each curve, staggered so that they do not overlap."""
+    source, deadlines = asked
+    laws = [run.aoi(source) for run in runs if run.has_age(source)]
+    x, lines = tail_grid(laws, deadlines), []
+    for position, (line, law) in enumerate(zip(chart.lines, laws, strict=True)):
+        ends = np.c_[line.y, line.y]
+        for point in range(1 + 2 * position, len(x), _POINTS_AN_INTERVAL):
+            ends[point] = law.sf_interval(x[point], ages.LEVEL)
+            if ends[point, 1] > _VAGUE * ends[point, 0]:
+                break
+        lines.append(line._replace(intervals=ends))
+    return chart._replace(title=f"{chart.title}, estimated{WITH_INTERVALS}", lines=lines)
 
 
 def describe_runs(answer: Answer, runs: Sequence[Simulation]) -> None:

@@ -14,6 +14,7 @@ from ...support.table import MOST_ROWS, Table
 from ..answer import Answer
 from ..chart import Chart, Line, with_unit
 from .ages import span
+from .simulated import ESTIMATED, WITH_INTERVALS
 
 if TYPE_CHECKING:
     import polars as pl
@@ -24,6 +25,10 @@ Writers = dict[str, Any]  # By column, what turns a value into text.
 def _axes(table: "pl.DataFrame") -> list[str]:
     """The grid's columns, and the source if there are several."""
     return table.columns[: table.columns.index("source") + (table["source"].n_unique() > 1)]
+
+
+def is_simulated(table: "pl.DataFrame") -> bool:
+    return "aoi_mean_low" in table.columns
 
 
 def _text(value: Any) -> str:
@@ -83,7 +88,8 @@ def sweep_chart(
     finite = [] if names else [value for value in table[x] if 0 < value < np.inf]
     if _is_time(x):
         x_size, x_unit = units.time_scale(max(finite, default=1))
-    lines = []
+    lines, ends = [], [f"{y}_low", f"{y}_high"]
+    has_intervals = ends[0] in table.columns
     for part in table.partition_by(others) if others else [table]:
         part = part if names else part.sort(x)
         label = ", ".join(
@@ -93,9 +99,11 @@ def sweep_chart(
         places = [names.index(str(value)) for value in part[x]] if names else part[x].to_numpy()
         if part[y].count() or not table[y].count():  # A source with no deadline has no violation.
             xs, ys = np.divide(places, x_size), part[y].to_numpy() / size
-            lines.append(Line(label, xs, ys, part.height <= 40))
+            intervals = part.select(ends).to_numpy() / size if has_intervals else None
+            lines.append(Line(label, xs, ys, part.height <= 40, intervals=intervals))
+    title = ESTIMATED + WITH_INTERVALS * has_intervals if is_simulated(table) else ""
     return Chart(
-        "", with_unit(x, x_unit), with_unit(y, unit), lines,
+        title, with_unit(x, x_unit), with_unit(y, unit), lines,
         log_x=bool(finite) and max(finite) > 50 * min(finite) and x not in ("servers", "queue"),
         log_y=is_chance, whole_x=x in ("servers", "queue"), x_names=names,
     )  # fmt: skip
@@ -124,6 +132,7 @@ def _first_rows(table: "pl.DataFrame", writers: Writers) -> Table:
     for name, write in writers.items():
         columns.append([name, *map(write, head[name])])
         if f"{name}_low" in table.columns:
+            columns[-1] = [name, *("none seen" if x == 0 else write(x) for x in head[name])]
             ends = head.select(f"{name}_low", f"{name}_high").rows()
             spans = [write(None) if None in each else span(each, write) for each in ends]
             columns.append(["95 % interval", *spans])

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import (
     FIRST_COMPLETED,
     CancelledError,
@@ -38,6 +38,7 @@ from .point import (
     label,
     pool_at,
     rows_at,
+    worded,
 )
 from .resume_file import ResumeFile
 
@@ -60,6 +61,7 @@ def sweep(
     out: PathLike | None = None,
     executor: Executor | None = None,
     workers: int | None = None,
+    wording: Callable[[str], str] = str,
     **axes: Iterable[Any],
 ) -> "pl.DataFrame":
     """A row for each source at each point of a grid. A point that fails has its reason in `error`.
@@ -78,6 +80,7 @@ def sweep(
             kept in a file beside it, and the same call resumes from there.
         executor: Any `concurrent.futures` executor. Threads on the local cores by default.
         workers: The number of those threads.
+        wording: Rewrites each text in the columns `error` and `warning`.
         **axes: More of `grid`, as in `servers=range(1, 9)`.
 
     Raises:
@@ -125,7 +128,7 @@ def sweep(
         values,
         task,
         [
-            (point, completed(row))
+            (point, worded(completed(row), wording))
             for point, key in zip(points, keys, strict=True)
             for row in found[key]
         ],

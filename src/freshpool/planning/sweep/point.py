@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -23,6 +24,8 @@ AXES = (*(field.name for field in dataclasses.fields(Pool) if field.compare), "t
 # These may be varied for one source alone, as "arrival_rate.NAME".
 FOR_ONE_SOURCE = ("arrival_rate", "service_rate", "service")
 _MEASURES = ("aoi", "peak_aoi")
+BY_SIMULATION = "method='simulate'"
+_SIMULATE_ONE = re.compile(r"freshpool\.simulate\(pool\)(, or the command `freshpool simulate`)?")
 
 
 class Task(NamedTuple):
@@ -143,6 +146,15 @@ def completed(row: Row) -> Row:
     if "blocked" in row:
         figures["dropped_share"] = row["blocked"] + row["preempted"]
     return figures | row
+
+
+def worded(row: Row, wording: Callable[[str], str]) -> Row:
+    """A solver's remedy is to simulate its one pool; here it is to simulate the sweep."""
+    return row | {
+        column: wording(_SIMULATE_ONE.sub(BY_SIMULATION, row[column]))
+        for column in ("warning", "error")
+        if row.get(column)
+    }
 
 
 def label(value: Any) -> Any:
