@@ -97,6 +97,13 @@ def test_a_narrow_window_of_rates():
     assert plan.too_low < 0.99 / 0.037 <= plan.pool.arrival_rate < 1 / 0.036
 
 
+def test_a_rate_as_printed_stays_before_a_cliff(command):
+    """Only rates from 27.732 Hz to 1 / 36 ms = 27.7778 Hz are enough."""
+    pool = "--servers 1 --arrivals periodic --service deterministic:36ms --policy NP"
+    printed = command(f"rate {pool} --deadline 71.7ms --epsilon 1% --method simulate").out
+    assert 27.732 <= float(printed.split()[5]) < 1 / 0.036
+
+
 def test_a_total_that_missed_bounds_nothing_where_rates_differ():
     pool = fp.Pool(servers=4, arrival_rate=[1, 1])
     plan = fp.min_rate(pool, deadline=[3, 6], epsilon=0.2, method="simulate", rng=1)
@@ -122,6 +129,7 @@ def test_a_simulated_split_is_nearly_the_best():
     ("figure", "texts"),
     [
         ((0, 0, 1.04e-5), ("under 1e-5", "0 to 1e-5")),
+        ((2e-7, 2e-41, 1.9e-5), ("under 1.9e-5", "2e-41 to 1.9e-5")),
         ((2.634e-4, 1.31e-4, 4.72e-4), ("≈ 0.0003", "0.00013 to 0.00047")),
         ((0.05621, 0.05583, 0.05659), ("≈ 0.0562", "0.0558 to 0.0566")),
         ((math.inf, 50, math.inf), ("over 50", "50 to inf")),

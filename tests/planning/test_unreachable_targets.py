@@ -7,8 +7,16 @@ import pytest
 from helpers import close
 
 import freshpool as fp
+from freshpool.planning import judge
+from freshpool.planning.estimated import rates as estimated_rates
 
 FIFO = {"servers": 1, "queue": math.inf}
+
+
+@pytest.fixture(autouse=True)
+def short_searches(monkeypatch):
+    monkeypatch.setattr(judge, "worker_count", lambda _: 1)
+    monkeypatch.setattr(estimated_rates, "_MOST_LOAD", 1)
 
 
 def refusal(pool, **target):

@@ -43,6 +43,12 @@ def with_group_rates(pool: Pool, rates: Floats, groups: Groups, shared: Iterable
     return pool.with_rates(trial)
 
 
+def rounded_rate(rate: float, up: bool) -> float:
+    """To the five digits that a plan is printed with."""
+    step = 10.0 ** min(math.floor(math.log10(rate)) - 4, 0 if rate < 1e7 else 300)
+    return step * (math.ceil(rate / step - 1e-9) if up else math.floor(rate / step + 1e-9))
+
+
 def starting_rates(pool: Pool, targets: Targets) -> Floats:
     """Too low for each source with a target; the others keep theirs."""
     rates = np.array(pool.rates)

@@ -18,6 +18,8 @@ from ..support.errors import InvalidInput, NeverDelivered
 from ..support.table import MOST_ROWS, Table
 
 PerSource = float | Sequence[float] | Mapping[Any, float]
+# With ends this many times apart, an estimate is shown only as a bound.
+_VAGUE = 1000
 
 
 def per_source(
@@ -190,8 +192,12 @@ def estimate_texts(
     if 0 < value < math.inf and 0 < doubt < math.inf:
         digits = min(math.floor(math.log10(value)) - math.floor(math.log10(doubt)) + 1, 4)
     bottom, top = write(low, max(digits, 2)), write(high, max(digits, 2))
-    unseen = {0: f"under {top}", math.inf: f"over {bottom}"}
-    return unseen.get(value, f"{mark} {write(value, max(digits, 1))}"), f"{bottom} to {top}"
+    shown = f"{mark} {write(value, max(digits, 1))}"
+    if value == math.inf:
+        shown = f"over {bottom}"
+    elif not value or max(value, _VAGUE * low) < high < math.inf:
+        shown = f"under {top}"
+    return shown, f"{bottom} to {top}"
 
 
 def by_name(pool: Pool, values: Mapping[int, float]) -> dict[str, float]:

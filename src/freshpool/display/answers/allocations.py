@@ -128,6 +128,11 @@ def allocation_answer(
             "The costs here need not be convex: this is the best split that a search from many "
             "starts found."
         )
+    is_timed = best.pool.arrival_kind == "periodic" and best.pool.offsets != "random"
+    if is_timed and best.method != "exact" and len(set(best.pool.rates)) > 1:
+        answer.notes.append(
+            "Offsets last only while the rates keep their exact ratios: take those from --json."
+        )
     answer.warnings += (
         f"{source_label(name)} is best left out; it keeps a token rate."
         for name in best.starved[:MOST_ROWS]

@@ -8,6 +8,7 @@ from typing import Any
 from ...model.pool import Pool
 from ...model.units import Units, counted, number
 from ...planning.outcomes import plans_of
+from ...planning.rate_grid import rounded_rate
 from ...planning.rates import RatePlan
 from ...planning.refusals import under
 from ...planning.servers import ServerPlan
@@ -161,7 +162,7 @@ def servers_answer(outcomes: Mapping[str, ServerPlan | Exception], units: Units)
 
 def rates_answer(outcomes: Mapping[str, RatePlan | Exception], units: Units) -> Answer:
     def write(rate: float) -> str:
-        return units.rate(_rounded_up(rate), 5)
+        return units.rate(rounded_rate(rate, up=True), 5)  # As printed, it is still enough.
 
     plans = plans_of(outcomes)
     best = min(plans, key=lambda plan: sum(plan.pool.rates))
@@ -195,9 +196,3 @@ def _gap(units: Units, rate: float) -> str:
     size = units.time_scale(1 / rate)[0]
     step = size * 10.0 ** (math.floor(math.log10(1 / rate / size)) - 3)
     return units.time(math.floor(1 / rate / step + 1e-9) * step)
-
-
-def _rounded_up(rate: float) -> float:
-    """To five digits, so that the rate as printed still meets the target."""
-    step = 10.0 ** min(math.floor(math.log10(rate)) - 4, 0 if rate < 1e7 else 300)
-    return math.ceil(rate / step - 1e-9) * step

@@ -72,7 +72,7 @@ def _headline(results: Sequence[ages.Figures], has_queue: bool, units: Units) ->
         value, (low, high) = violation["probability"], violation["interval"]
         share = estimate_texts((value, low, high), "about", percent)[0]
         sentence += f"; it is over {units.time(violation['deadline'])} for {share} of the time"
-        sentence += f" ({percent_range(low, high, 3)})" if value else ""
+        sentence += f" ({percent_range(low, high, 3)})" if share.startswith("about") else ""
     return f"{sentence}." + (f" {deliveries.delivery_sentence(best, units)}" if has_queue else "")
 
 

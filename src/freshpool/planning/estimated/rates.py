@@ -15,6 +15,7 @@ from ..rate_grid import (
     groups_of,
     lower_rates,
     rate_grid,
+    rounded_rate,
     slower_pools,
     starting_rates,
     with_group_rates,
@@ -52,9 +53,11 @@ def _one_rate(
     def between(lower: float, higher: float) -> float | None:
         return math.sqrt(lower * higher) if higher > lower * _RESOLUTION else None
 
-    search = Search(
-        lambda rate: judge(with_group_rates(pool, rates, [group], [rate])), between, _FINEST
-    )
+    def candidate_at(rate: float) -> Candidate:
+        """The rate is judged as it is printed: rounding it up later could take it off a cliff."""
+        return judge(with_group_rates(pool, rates, [group], [rounded_rate(rate, up=False)]))
+
+    search = Search(candidate_at, between, _FINEST)
     start, targets = float(rates[group[0]]), judge.targets
     deadline, last = targets.by_source[group[0]].deadline, _highest(pool, group, start)
     ripples = pool.arrival_kind == "periodic" and targets.peak
@@ -109,7 +112,9 @@ def _risen(
     if step != _STEPS[0]:  # A finer pass only looks around what the coarse one found.
         highest = [rates[group[0]] * step**24 for group in groups]
     while all(rates[group[0]] <= most for group, most in zip(groups, highest, strict=True)):
-        candidate = judge(pool.with_rates(rates))
+        # As printed: periodic sources in an exact ratio fare otherwise than in a rounded one.
+        printed = (rounded_rate(rates[group[0]], up=False) for group in groups)
+        candidate = judge(with_group_rates(pool, rates, groups, printed))
         tried.append(candidate)
         if candidate.decide(_FINEST) is Verdict.MET:
             candidate.refine().decide(_FINEST)
