@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...exact.solution import Solution
-from ...model.units import Units, counted, percent, percent_range
+from ...model.units import LEAST_PERCENT, Units, counted, number, percent
 from ...planning.judge import averages_over_offsets
 from ...planning.targets import estimate_phrase, estimate_texts
 from ...simulation.result import Simulation
@@ -70,9 +70,10 @@ def _headline(results: Sequence[ages.Figures], has_queue: bool, units: Units) ->
         sentence += ", the least of these policies"
     for violation in best["aoi"]["violations"][:1]:
         value, (low, high) = violation["probability"], violation["interval"]
-        share = estimate_texts((value, low, high), "about", percent)[0]
+        write = percent if (low or high) >= LEAST_PERCENT else number
+        share, ends = estimate_texts((value, low, high), "about", write)
         sentence += f"; it is over {units.time(violation['deadline'])} for {share} of the time"
-        sentence += f" ({percent_range(low, high, 3)})" if share.startswith("about") else ""
+        sentence += f" ({ends})" if share.startswith("about") else ""
     return f"{sentence}." + (f" {deliveries.delivery_sentence(best, units)}" if has_queue else "")
 
 
