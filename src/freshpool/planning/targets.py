@@ -18,6 +18,8 @@ from ..support.errors import InvalidInput, NeverDelivered
 from ..support.table import MOST_ROWS, Table
 
 PerSource = float | Sequence[float] | Mapping[Any, float]
+# With ends this many times apart, an estimate is shown only as a bound.
+_VAGUE = 1000
 
 
 def per_source(
@@ -168,10 +170,16 @@ class TargetPlan:
         return f"<{type(self).__name__}: {self.pool!r}, violation {with_interval(self._figure())}>"
 
 
-def with_interval(figure: Violation, digits: int = 4) -> str:
+def with_interval(
+    figure: Violation, digits: int = 4, write: Callable[[float, int], str] = number
+) -> str:
     if figure.method == "exact":
-        return number(figure.value, digits)
-    value, ends = estimate_texts(figure[:3], "about")
+        return write(figure.value, digits)
+    return estimate_phrase(figure[:3], write)
+
+
+def estimate_phrase(figure: Sequence[float], write: Callable[[float, int], str] = number) -> str:
+    value, ends = estimate_texts(figure, "about", write)
     return f"{value} (95 % interval {ends})"
 
 
@@ -183,8 +191,13 @@ def estimate_texts(
     digits, doubt = 2, (high - low) / 2
     if 0 < value < math.inf and 0 < doubt < math.inf:
         digits = min(math.floor(math.log10(value)) - math.floor(math.log10(doubt)) + 1, 4)
-    top, shown = write(high, max(digits, 2)), f"{mark} {write(value, max(digits, 1))}"
-    return shown if value else f"under {top}", f"{write(low, max(digits, 2))} to {top}"
+    bottom, top = write(low, max(digits, 2)), write(high, max(digits, 2))
+    shown = f"{mark} {write(value, max(digits, 1))}"
+    if value == math.inf:
+        shown = f"over {bottom}"
+    elif not value or max(value, _VAGUE * low) < high < math.inf:
+        shown = f"under {top}"
+    return shown, f"{bottom} to {top}"
 
 
 def by_name(pool: Pool, values: Mapping[int, float]) -> dict[str, float]:
