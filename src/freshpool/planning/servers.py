@@ -19,6 +19,7 @@ from .estimated.sizes import fewest_servers, first_guess, size_search
 from .judge import Judge, Verdict, is_solved, plan_fields
 from .monotonicity import falls_with_servers, turns_slowly_with_servers, unlimited_is_floor
 from .rates import lowest_rates
+from .refusals import chance_text
 from .size_search import bisect, first_size
 from .stretches import pool_and_method, warn_beyond_reach
 from .targets import PerSource, TargetPlan, Targets, by_name
@@ -36,7 +37,7 @@ class ServerPlan(TargetPlan):
         servers: How many.
         one_fewer: The violation probability with one server fewer, for the source that then
             misses its target most; 1 if that leaves no server.
-        fewer_may_do: True if a smaller pool was too close to its target for an estimate to tell.
+        fewer_may_do: True if an estimate could not tell whether a smaller pool meets its target.
     """
 
     servers: int
@@ -231,8 +232,8 @@ def _under_the_floor(
     except NotSolvable:
         remedy = "raise the rate, lengthen the deadline or shorten the service"
     return Infeasible(
-        f"no number of servers meets epsilon {targets.by_source[index].epsilon:.3g}{whose}: "
-        f"the floor is {best[index]:.3g}; {remedy}",
+        f"no number of servers meets epsilon {chance_text(targets.by_source[index].epsilon)}"
+        f"{whose}: the floor is {chance_text(best[index])}; {remedy}",
         best[index],
         rate,
     )

@@ -1,8 +1,10 @@
 """Freshness targets, and how far a pool is from meeting them."""
 
+import contextlib
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -87,13 +89,12 @@ class Targets:
             solution = solve(pool)
         except NeverDelivered:
             return dict.fromkeys(self.by_source, 1.0)
-        return {index: self._violation(solution, index) for index in self.by_source}
-
-    def _violation(self, solution: Solution, source: int) -> float:
-        try:
-            return float(law_of(solution, source, self.peak).sf(self.by_source[source].deadline))
-        except NeverDelivered:
-            return 1.0
+        tail = cache(lambda law, deadline: float(law.sf(deadline)))  # Like sources share a law.
+        found = dict.fromkeys(self.by_source, 1.0)
+        for index, target in self.by_source.items():
+            with contextlib.suppress(NeverDelivered):
+                found[index] = tail(law_of(solution, index, self.peak), target.deadline)
+        return found
 
     def tightest(self, violations: Mapping[int, float]) -> int:
         """The source that is furthest over its target, or least under it."""

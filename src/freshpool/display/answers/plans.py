@@ -152,8 +152,8 @@ def servers_answer(outcomes: Mapping[str, ServerPlan | Exception], units: Units)
     answer = plans_answer(headline, outcomes, best.pool, rows, fields, units)
     answer.charts = lambda: [servers_chart(plans, units)]
     answer.warnings += (
-        f"{plan.servers:,} servers are enough{under(plan.pool)}, but one fewer may do: a smaller "
-        "pool is too close to the target for the simulation to tell."
+        f"{plan.servers:,} servers are enough{under(plan.pool)}, but one fewer may do: the "
+        "simulation could not tell whether a smaller pool meets the target."
         for plan in plans
         if plan.fewer_may_do
     )

@@ -5,6 +5,7 @@ from typing import NoReturn
 
 from ...support.errors import Infeasible, NotSolvable
 from ..judge import Candidate, Verdict
+from ..refusals import chance_text, target_text
 from ..targets import with_interval
 
 # A place between two others, or None if they are as close as places get.
@@ -110,10 +111,9 @@ def give_up(best: Candidate, seed: int, choice: str, where: str, remedy: str) ->
     if is_missed:
         best.refine()
     pool, index = best.pool, (best.tightest if is_missed else best.unproven[0])
-    whose = f" for source {pool.sources[index]!r}" if len(pool.rates) > 1 else ""
-    target = f"epsilon {best.epsilon(index):.3g}{whose} under {pool.policy}"
+    target = target_text(pool, index, best.epsilon(index))
     figure = best.figures[index]
-    found = f"the best is {with_interval(figure, 3)}, {where}"
+    found = f"the best is {with_interval(figure, 3, chance_text)}, {where}"
     if figure.method != "exact":
         found += f", by simulation with seed {seed}"
     if is_missed:
