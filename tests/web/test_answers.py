@@ -89,6 +89,8 @@ def test_a_slow_exact_method_gives_way_to_bands_that_hold_its_figures():
         for seconds in (20, -1)
     )
     assert (exact.pop("updates"), estimated.pop("updates")) == (None, 100_000)
+    for name in ("source", "deadline", "epsilon"):
+        assert exact.pop(name) == estimated.pop(name)
     assert len(exact) == 6
     for name, (value, *_) in exact.items():
         _, low, high = estimated[name]
@@ -104,7 +106,29 @@ def test_a_target_too_rare_for_the_run_is_not_called_met(start_of, ask):
 
 def test_a_band_shows_its_width_and_a_share_is_not_rounded_to_all():
     assert sentences._band(figures.Banded(0.9999, 0.9998, 1), sentences.share) == "99.98 to 100 %"
-    assert sentences.share(0.99999) == "nearly 100 %"
+    assert sentences._band(figures.Banded(0, 0, 2.1e-6), sentences.share) == "0 to 2.1e-6"
+    assert sentences.share(0.99999) == sentences.share(0.996, 2) == "nearly 100 %"
+
+
+def test_a_near_miss_does_not_read_as_the_allowed_share(start_of, ask):
+    # One source on unlimited servers: P(age > x) = exp(-rate (x - 1 + exp(-x))).
+    answer = ask(start_of("--rate 1 --deadline 5.6 --epsilon 1%"), deadline="5.6012")
+    assert answer["verdict"] == "misses"
+    assert "for 1.0003 % of the time. You allow 1 %." in answer["sentence"]
+
+
+def test_a_deadline_that_nobody_gave_is_called_a_guess(start_of, ask):
+    start = start_of("--rate 1")
+    assert "a guess" in ask(start)["notes"][0]
+    assert "a guess" not in "".join(ask(start, deadline="9")["notes"])
+
+
+def test_each_point_of_a_curve_has_the_target_of_its_own_source(start_of, ask):
+    start = start_of(
+        "--rate a=3 --rate b=1 --servers 2 --deadline a=4 --deadline b=10 --epsilon 0.1%"
+    )
+    found = {(each["whose"], each["deadline"]) for each in ask(start, "rate")["points"]}
+    assert found == {("a", 4), ("b", 10)}
 
 
 def test_an_overloaded_pool_gets_remedies_that_work(start_of, ask):
@@ -119,8 +143,14 @@ def test_an_overloaded_pool_gets_remedies_that_work(start_of, ask):
     assert ["mean" in each for each in points] == [False] + [True] * 7
 
 
-def test_a_source_that_is_always_crowded_out_is_named(start_of, ask):
-    answer = ask(start_of(), sources="2", offsets="aligned", queue="0", spread="0")
+def test_frames_that_are_all_ousted_are_told_in_the_words_of_the_page(start_of, ask):
+    answer = ask(start_of(), queue="0", policy="PS", spread="0")
+    assert answer["sentence"] == "Too few frames get through: each is ousted after 33.3 ms of work."
+
+
+@pytest.mark.parametrize("offsets", ["aligned", "staggered"])
+def test_a_source_that_is_always_crowded_out_is_named(offsets, start_of, ask):
+    answer = ask(start_of(), sources="2", offsets=offsets, queue="0", spread="0", service="25ms")
     assert answer["verdict"] == "overloaded"
     assert answer["sentence"].startswith("Too few frames get through: source '1' was never")
 
@@ -171,6 +201,19 @@ def test_a_log_stays_as_measured_until_a_control_moves(start_of, ask, log):
         read_setting(start_of(f"{log} --source lidar"), start.values)
 
 
+@pytest.mark.parametrize("moved", [{}, {"service": "19ms"}, {"servers": "2", "queue": "1"}])
+def test_a_target_too_rare_for_the_log_is_not_called_met(moved, start_of, ask, log):
+    start = start_of(f"{log} --source lidar --deadline 1s --epsilon 0.5%")
+    assert not start.pool.stretches
+    answer = ask(start, **moved)
+    assert answer["verdict"] == "unsure"
+    assert "rarer than 1.5 %" in answer["hint"]  # 3 in 200 deliveries
+    assert "beyond the log's reach" in answer["warnings"][-1]
+    Path("pool.toml").write_text(ask(start, "scenario", **moved)["text"])
+    assert ask(start_of("--scenario pool.toml"))["verdict"] == "unsure"
+    assert ask(start, epsilon="2%", **moved)["verdict"] == "meets"
+
+
 def test_a_logs_slow_spells_are_kept_or_said_to_be_lost(start_of, ask):
     rows = [f"{n / 10},{n / 10 + 0.02 + n % 7 / 1e3 + (n % 100 < 8) / 2}" for n in range(1500)]
     Path("spells.csv").write_text("\n".join(["generated,delivered", *rows]))
@@ -191,7 +234,9 @@ def test_a_logs_slow_spells_are_kept_or_said_to_be_lost(start_of, ask):
     [
         ("run.csv --queue 3", "leave out --queue"),
         ("--generated sent", "no log"),
-        ("--rate 1 --servers 5000", "at most 1,000"),
+        ("--rate 1 --servers 5000", "--servers: this page takes at most 1,000"),
+        ("--rate 1 --service gamma:mean=1,cv=9", "the cv of the service: "),
+        ("--service-time 45", "With no --rate, flags go over the example"),
         ("--rate 1 --policy NP,PS", "one policy"),
     ],
 )

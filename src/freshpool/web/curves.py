@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+from ..display.answers.ages import source_label
 from ..model.pool import Pool
 from ..support.errors import InvalidInput, NotSolvable
 from .figures import Data, Effort, ages, evaluate
@@ -41,7 +42,10 @@ AXES = {"rate": _rates, "servers": _sizes}
 
 
 def curve(setting: Setting, axis: str, effort: Effort, allowance: Allowance) -> Data:
-    """A point has no figures where the pool has no steady age, or none could be found."""
+    """Each point is of the source that is worst off there, and has that source's target.
+
+    It has no figures where the pool has no steady age, or none could be found.
+    """
     points = []
     for x, value, pool in sorted(AXES[axis](setting), key=lambda point: point[0]):
         allowance.check()
@@ -49,5 +53,7 @@ def curve(setting: Setting, axis: str, effort: Effort, allowance: Allowance) -> 
             found = evaluate(pool, setting.targets, effort, allowance, ages)
         except (NotSolvable, InvalidInput):
             found = {}
+        if found and len(setting.targets) > 1:
+            found["whose"] = source_label(pool.sources[found["source"]])
         points.append({"x": x, "value": value} | found)
     return {"points": points, "is_exact": not any(each.get("updates") for each in points)}

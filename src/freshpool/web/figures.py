@@ -19,7 +19,7 @@ from ..simulation.simulate import simulate
 from ..simulation.tally import AGE, PEAK, ratio_and_variance
 from ..support.errors import NeverDelivered, NotSolvable
 from ..support.progress import Abandoned
-from .setting import Target
+from .setting import Target, reach
 from .work import Allowance
 
 SEED = 1
@@ -64,7 +64,8 @@ def evaluate(
 
     def described(result: PoolResult) -> Data:
         source = _worst_off(result, targets)
-        return describe(result, source, targets[source])
+        target = targets[source]
+        return {"source": source, **target._asdict()} | describe(result, source, target)
 
     try:
         # An exact method would leave a log's stretches out.
@@ -79,12 +80,6 @@ def evaluate(
     deadlines = [each.deadline for each in targets.values()] * effort.is_final
     run = simulate(pool, updates, SEED, deadlines=deadlines, workers=None if effort.is_final else 1)
     return described(run) | {"updates": updates, "warnings": list(run.warnings)}
-
-
-def reach(pool: Pool, source: int) -> float:
-    """The least share of the time that the log behind this source could show."""
-    own = (pool.stretches or {}).get(pool.sources[source])
-    return own.reach if own else 0.0
 
 
 def _lateness(result: PoolResult, source: int, deadline: float) -> Banded:
@@ -156,8 +151,6 @@ def everything(result: PoolResult, source: int, target: Target, by: float = math
             exact |= _exact_deliveries(result, source)
         figures = {name: Banded.exactly(value) for name, value in exact.items()}
     return {
-        "source": source,
-        **target._asdict(),
         "verdict": verdict(result, source, target),
         "figures": figures | {"late": late},
         "tail": np.column_stack([x, tail, *band]).tolist(),

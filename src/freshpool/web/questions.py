@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 
 from ..scenario.presets import PRESETS
+from ..simulation.stretches import beyond_reach
 from ..support import checks
 from ..support.errors import NeverDelivered, Overloaded
 from . import reproduction, sentences
@@ -62,8 +63,11 @@ def _answer(start: Start, setting: Setting, query: Query, allowance: Allowance) 
         common |= {"verdict": "overloaded", "source": source, **target._asdict()}
         if isinstance(error, Overloaded):
             return common | {"is_final": True} | sentences.overload_sentences(setting)
-        return common | {"is_final": effort.is_final} | sentences.starved_sentences(error)
+        return common | {"is_final": effort.is_final} | sentences.starved_sentences(setting, error)
     is_final = effort.is_final if found["updates"] else "fresh" in found["figures"]
+    if not found["updates"]:  # A simulation warns of this by itself.
+        late = {found["source"]: found["figures"]["late"].value}
+        found["warnings"] = list(beyond_reach(setting.pool, late))
     settled = found | {"updates": found["updates"] and ANSWER_ROUNDS[-1].updates}
     return {
         **common,

@@ -6,23 +6,29 @@ from functools import partial
 
 from ..display.answers.ages import source_label
 from ..model.pool import Pool
-from ..model.units import counted, number
-from .figures import Banded, Data, reach
-from .setting import Setting
+from ..model.units import LEAST_PERCENT, counted, number, percent
+from .figures import Banded, Data
+from .setting import Setting, reach
 from .start import GIVEN, Start
 
-_LEAST_PERCENT, _MOST_DIGITS = 1e-5, 6
+_MOST_DIGITS = 6
+
+
+def _bare_share(value: float, digits: int) -> str:
+    return number(value, max(digits - 1, 2))
 
 
 def share(value: float, digits: int = 3) -> str:
-    if 0 < value < _LEAST_PERCENT:
-        return number(value, max(digits - 1, 2))
-    text = number(100 * value, digits)
-    return "nearly 100 %" if text == "100" and value < 1 - 1e-12 else f"{text} %"
+    if 0 < value < LEAST_PERCENT:
+        return _bare_share(value, digits)
+    text = percent(value, digits)
+    return f"nearly {text}" if text == "100 %" and value < 1 - 1e-12 else text
 
 
 def _band(figure: Banded, write: Callable[[float, int], str]) -> str:
-    """With as many digits as it takes to tell its ends apart."""
+    """With as many digits as it takes to tell its ends apart, and both in one notation."""
+    if write is share and any(0 < end < LEAST_PERCENT for end in (figure.low, figure.high)):
+        write = _bare_share
     if figure.high == math.inf:
         return f"{write(figure.low, 3)} or more"
     for digits in range(3, _MOST_DIGITS + 1):
@@ -59,7 +65,13 @@ def answer_sentence(setting: Setting, found: Data) -> str:
     if len(setting.targets) > 1 or "source" in setting.values:
         worst = ", the worst off," * (len(setting.targets) > 1)
         whose = f" of {source_label(pool.sources[found['source']])}{worst}"
-    about, amount = "" if is_exact else "about ", share(late.value, 3 if is_exact else 2)
+    about, digits = "" if is_exact else "about ", 3 if is_exact else 2
+    # A near miss must not read as the very share that is allowed.
+    while found["verdict"] != "unsure" and digits < _MOST_DIGITS:
+        if share(late.value, digits) != share(found["epsilon"]):
+            break
+        digits += 1
+    amount = share(late.value, digits)
     if not is_exact and late.value == 0:
         amount = f"at most {share(late.high, 2)}"
     elif not amount.startswith(("nearly", "100")):
@@ -72,7 +84,7 @@ def answer_sentence(setting: Setting, found: Data) -> str:
 
 
 def _offered(pool: Pool) -> str:
-    load = f"{number(100 * pool.load / pool.capacity, 3)} %"
+    load = percent(pool.load / pool.capacity)
     workers = "the hardware" if pool.parallelism < pool.servers else counted(pool.servers, "worker")
     return f"{load} of what {workers} can do"
 
@@ -92,10 +104,19 @@ def overload_sentences(setting: Setting) -> Data:
     }
 
 
-def starved_sentences(error: Exception) -> Data:
+def starved_sentences(setting: Setting, error: Exception) -> Data:
+    pool, cause = setting.pool, str(error).partition(", so")[0]
+    is_alone = len(pool.rates) == 1
+    if is_alone and pool.policy == "PS" and pool.arrival_kind == "periodic":
+        cause = (
+            f"each is ousted after {setting.units.time(pool.servers / pool.rates[0], 3)} of work"
+        )
+    remedy = "shorter work" if is_alone else "a queue for each source"
+    if pool.preempts:
+        remedy = "dropping the new frame when busy"
     return {
-        "sentence": f"Too few frames get through: {str(error).partition(', so')[0]}.",
-        "hint": "Try more workers, fewer frames, or a queue for each source.",
+        "sentence": f"Too few frames get through: {cause}.",
+        "hint": f"Try more workers, fewer frames, or {remedy}.",
     }
 
 
@@ -112,7 +133,8 @@ def hint(setting: Setting, found: Data) -> str:
     slowest = service * max(pool.servers / pool.capacity, 1) if pool.has_queue else math.inf
     if "latency" in figures and figures["latency"].value - slowest > figures["mean"].value / 2:
         return f"{load} Most of the lag is spent waiting: try a smaller depth, or more workers."
-    if service > found["deadline"]:
+    # Many workers can hold the lag under the mean time, as the luckiest of them sets it.
+    if found["deadline"] < service <= figures["mean"].value:
         return f"A frame takes {time(service)} on average, which alone is over the deadline."
     if pool.load > pool.capacity:
         return f"{load} Try more {'cores' if pool.parallelism < pool.servers else 'workers'}."
@@ -124,6 +146,8 @@ def hint(setting: Setting, found: Data) -> str:
 def notes(start: Start, setting: Setting) -> list[str]:
     """The setting in its system's own terms, and what it assumes."""
     found, pool, preset = [], setting.pool, setting.preset
+    if not start.deadlines and setting.values["deadline"] == start.values["deadline"]:
+        found.append("No deadline was given, so this one is a guess: set your own.")
     if preset and setting.units.seconds:
         found.append(preset.sentence(pool))
         as_it_comes = {"servers": math.inf} | preset.rules
@@ -131,6 +155,11 @@ def notes(start: Start, setting: Setting) -> list[str]:
     if pool.servers > 1 and pool.parallelism == math.inf:
         found.append(
             "Workers are taken not to slow each other: see More rules if they share cores."
+        )
+    if setting.values.get("offsets") == "random" and pool.capacity < math.inf:
+        found.append(
+            "The figures are averaged over how the sources' beats may line up. Sources on one "
+            "trigger can lag far more: see More rules."
         )
     if start.pool.stretches and not pool.stretches:
         found.append(

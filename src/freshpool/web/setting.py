@@ -223,15 +223,27 @@ def _traffic(controls: _Controls, start: Start, originals: list[int]) -> dict[st
     if (pool.arrival_kind if arrivals == GIVEN else arrivals) == "periodic" and len(rates) > 1:
         offsets = controls.choice("offsets", OFFSETS, may_be_given=are_given)
         fields["offsets"] = pool.offsets if offsets == GIVEN else offsets
-    stretches = pool.stretches
+    copied, stretches = list(zip(names, originals, strict=True)), pool.stretches
     if stretches and arrivals == controls.used["service"] == GIVEN:
-        copied = zip(names, (pool.sources[index] for index in originals), strict=True)
-        fields["stretches"] = {new: stretches[old] for new, old in copied if old in stretches}
+        by_name = ((new, stretches.get(pool.sources[old])) for new, old in copied)
+        fields["stretches"] = {new: own for new, own in by_name if own}
+    # Times that are only scaled still know no more of the tail than the log did.
+    if controls.used["shape"] == start.values["shape"]:
+        fields["reach"] = {new: least for new, old in copied if (least := reach(pool, old))}
     return fields
 
 
+def reach(pool: Pool, source: int) -> float:
+    """The least share of the time that the log behind this source could show."""
+    name = pool.sources[source]
+    own = (pool.stretches or {}).get(name)
+    return max(own.reach if own else 0.0, (pool.reach or {}).get(name, 0.0))
+
+
 def _are_alike(pool: Pool) -> bool:
-    is_ranked = pool.preempt == "priority" or pool.offsets not in ("random", "staggered")
+    """Staggered sources that compete are not: one can fall into step with a server, and keep it."""
+    is_apart = pool.offsets == "staggered" and pool.capacity == math.inf
+    is_ranked = pool.preempt == "priority" or not (pool.offsets == "random" or is_apart)
     stretches = {(pool.stretches or {}).get(name) for name in pool.sources}
     return not is_ranked and len(set(pool.rates)) == len(pool.distinct_laws) == len(stretches) == 1
 

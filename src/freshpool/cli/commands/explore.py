@@ -14,7 +14,7 @@ from ...logs.fitted import FittedPool
 from ...scenario.reading import SERVICE_KEYS, flag_of
 from ...scenario.rules import read_servers
 from ...support.errors import InvalidInput
-from ...web.setting import read_setting
+from ...web.setting import BadValues, read_setting
 from ...web.start import Start
 from ..flags.files import Reads
 from ..flags.log import LogFlags
@@ -23,13 +23,20 @@ from ..flags.target import Epsilons
 
 EXAMPLE = "freshpool explore --like ros2 --rate 30fps --service-time 45ms --deadline 150ms"
 USUAL_PORT = 8350
+_EXAMPLE_RATE = "30fps"
+# Controls that no one flag sets.
+_CONTROLS = {
+    "sources": "the number of sources",
+    "service": "the mean service time",
+    "spread": "the cv of the service",
+}
 
 
 @dataclass
 class OptionalLog(LogFlags):
     log: Annotated[
         str,
-        Argument(metavar="[LOG]", help="Start from the pool that fits it.", show_default=False),
+        Argument(metavar="LOG", help="Start from the pool that fits it.", show_default=False),
         Reads("the log itself"),
     ] = ""
 
@@ -51,8 +58,18 @@ def explore(
 
     read = _from_log if log.log else _from_flags
     start = read(flags, log, deadline, epsilon)
-    read_setting(start, {})  # What the page cannot take is refused here, where it was typed.
+    _check(start, is_typed=not (log.log or flags.scenario))
     serve(start, port, partial(_announce, port, browser))
+
+
+def _check(start: Start, is_typed: bool) -> None:
+    """What the page cannot take is refused here, where there is no control to stand beside."""
+    try:
+        read_setting(start, {})
+    except BadValues as error:
+        name, message = next(iter(error.messages.items()))
+        label = _CONTROLS.get(name, flag_of(name) if is_typed else f"the {name}")
+        raise InvalidInput(f"{label}: {message[0].lower()}{message[1:-1]}") from None
 
 
 def _announce(wanted: int, opens_browser: bool, port: int) -> None:
@@ -78,7 +95,7 @@ def _over_example(flags: PoolFlags) -> PoolFlags:
     has_service = any(getattr(flags, key) for key in SERVICE_KEYS)
     return replace(
         flags,
-        rate=["30fps"],
+        rate=[_EXAMPLE_RATE],
         arrivals=flags.arrivals or "periodic",
         service=flags.service if has_service else ["lognormal:mean=45ms,cv=0.3"],
         servers=flags.servers or "1",
@@ -91,9 +108,16 @@ def _from_flags(
 ) -> Start:
     _refuse_all_but(log, (), "there is no log to read")
     origin = "example" if flags == PoolFlags() else "given"
-    if not (flags.rate or flags.scenario):
+    if is_example := not (flags.rate or flags.scenario):
         flags, deadline = _over_example(flags), deadline or ["150ms"]
-    scenario = flags.read(deadline=deadline, epsilon=epsilon)
+    try:
+        scenario = flags.read(deadline=deadline, epsilon=epsilon)
+    except InvalidInput as error:
+        if not (is_example and _EXAMPLE_RATE in str(error)):
+            raise
+        raise InvalidInput(
+            f"{error}. With no --rate, flags go over the example, a camera at {_EXAMPLE_RATE}"
+        ) from None
     if scenario.policies_named and len(scenario.pools) > 1:
         raise InvalidInput("explore starts from one policy: give --policy once")
     return Start(

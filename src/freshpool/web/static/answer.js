@@ -43,7 +43,7 @@ function glance(answer) {
   const verdict = VERDICTS[verdictOf(answer)];
   if (!mean) return verdict;
   const shown = answer.updates ? "band" : "text";
-  return `${verdict[0]} Lag ${mean[shown]}; late ${late[shown]}`;
+  return `${verdict[0]} Average lag ${mean[shown]}\nOver the deadline ${late[shown]}`;
 }
 
 export function showAnswer(start, answer, pinned) {

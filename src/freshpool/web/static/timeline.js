@@ -36,7 +36,7 @@ export function drawTimeline(chart, { span, every, updates, deliveries, is_from_
   const teeth = sawtooth(deliveries, span);
   const most = 1.1 * Math.max(deadline, ...teeth.map(([, lag]) => lag));
   chart.begin(
-    { ...linear(0, span, Math.max(chart.plot.clientWidth / 130, 4)), write: units.time },
+    { ...linear(0, span, Math.max(chart.plot.clientWidth / 110, 3)), write: units.time },
     { ...linear(0, most, 3), write: units.time },
     { height: ROWS_HEIGHT + LAG_HEIGHT, above: ROWS_HEIGHT },
   );
