@@ -68,6 +68,11 @@ SPLIT = "allocate --servers 2 --total 4Hz --service-time 1s"
 ERRORS = {
     "solve --rate -5Hz": "--rate must be a positive, finite number, not -5Hz",
     "solve --rate 3 --servers 0": "--servers must be",
+    "solve --rate 3 --service-time 1e-320": "--service-time 1e-320 is too short",
+    "solve --rate 3 --service-time 1 --service-rate 2": "one of --service-rate and --service-time",
+    "solve --rate 3Hz --service 80ms": "--service needs a law, such as deterministic:time=80ms",
+    "solve --rate 3 --arrivals steady": "--arrivals must be poisson, periodic, or",
+    "size --rate 3 --deadline 1 --epsilon 500%": "not 500%",
     "solve --rate 3Hz --deadline 2": "--rate 3Hz has a unit but --deadline 2 has none",
     "solve --rate 1e308 --rate 9e307": "--rate must",
     "solve --rate 3 --policy NP --preempt any": "--preempt any needs",
@@ -104,6 +109,10 @@ def test_an_error_names_flags_and_nothing_of_python(line, command):
     assert not PYTHON.search(shown.err)
 
 
+def test_a_whole_number_is_refused_without_a_point(command):
+    assert command("solve --rate 3 --parallelism 0").err.endswith("not 0")
+
+
 def test_what_the_user_named_is_not_reworded(command):
     assert "'max_wait'" in command("solve --rate max_wait=3 --source x").err
     assert "'freshpool.sweep'" in command("solve --rate 3 --source freshpool.sweep").err
@@ -133,6 +142,12 @@ def test_help_lists_each_flag_once_unless_it_is_ignored(name, command):
     wanted = {flag for flag in flags if flag.startswith("--")} - IGNORED.get(name, set())
     listed = re.findall(r"^  (--[a-z-]+)", command(f"{name} --help").out.partition(":\n")[2], re.M)
     assert sorted(listed) == sorted(wanted)
+
+
+def test_help_names_arguments_plainly_and_cuts_no_summary(command):
+    assert "[OPTIONS] [LOG]\n" in command("advise --help").out
+    assert re.search(r"\[OPTIONS\] LOG\n.*\n  LOG  CSV", command("fit --help").out, re.S)
+    assert "..." not in command("--help").out.partition("Commands:")[2]
 
 
 def test_a_hidden_flag_is_accepted_and_changes_nothing(command):

@@ -39,6 +39,7 @@ app = typer.Typer(
 )
 for _module in (
     advise,
+    explore,
     solve,
     simulate,
     size,
@@ -50,12 +51,15 @@ for _module in (
     replay,
     paper,
     compile,
-    explore,
 ):
     _name = _module.__name__.rpartition(".")[2]
-    app.command(_name, cls=Command, epilog=f"\b\nExample:\n  {_module.EXAMPLE}")(
-        with_flag_groups(getattr(_module, _name))
-    )
+    _command = getattr(_module, _name)
+    app.command(
+        _name,
+        cls=Command,
+        short_help=_command.__doc__ and _command.__doc__.partition("\n")[0],  # Else it is cut.
+        epilog=f"\b\nExample:\n  {_module.EXAMPLE}",
+    )(with_flag_groups(_command))
 
 
 def _print_version(asked: bool) -> None:

@@ -4,6 +4,7 @@ from typing import Any
 
 from typer.core import TyperCommand
 
+from .flags.pool import POLICY_HELP
 from .invocation import FLAGS
 
 _SECTIONS = {
@@ -22,6 +23,14 @@ _SECTIONS = {
 }
 # Accepted, so that one line of flags serves several commands, but of no effect.
 IGNORED = {"size": {"--servers"}, "measure": {"--started"}}
+# Shared flags that mean something else in these commands.
+_ONE_POLICY = f"{POLICY_HELP} NP by default, or the log's."
+_OWN_HELP = {
+    ("advise", "--policy"): _ONE_POLICY,
+    ("advise", "--source"): "Advise only on this source. Repeatable.",
+    ("explore", "--policy"): _ONE_POLICY,
+    ("explore", "--source"): "Take only this source from the log.",
+}
 
 
 class Command(TyperCommand):
@@ -29,10 +38,19 @@ class Command(TyperCommand):
         FLAGS.set({each.opts[0]: [*each.opts, *each.secondary_opts] for each in self.params})
         return super().parse_args(ctx, args)
 
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        arguments = [each for each in self.params if each.param_type_name == "argument"]
+        names = (_name_of(each) if each.required else f"[{_name_of(each)}]" for each in arguments)
+        return ["[OPTIONS]", *names]
+
     def format_options(self, ctx: Any, formatter: Any) -> None:
-        ignored = IGNORED.get(self.name or "", ())
+        command = self.name or ""
+        ignored = IGNORED.get(command, ())
         rows = {
-            name: row
+            name: (
+                row[0] if name.startswith("--") else name,
+                _OWN_HELP.get((command, name), row[1]),
+            )
             for each in self.get_params(ctx)
             if (name := _name_of(each)) not in ignored and (row := each.get_help_record(ctx))
         }
@@ -52,4 +70,5 @@ class Command(TyperCommand):
 
 def _name_of(parameter: Any) -> str:
     """The first long spelling of a flag, or the name of an argument."""
-    return str(next((each for each in parameter.opts if each.startswith("--")), parameter.name))
+    flags = (each for each in parameter.opts if each.startswith("--"))
+    return str(next(flags, parameter.name.upper()))

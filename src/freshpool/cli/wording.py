@@ -24,6 +24,7 @@ _CALLS = {
     r"\blogsf\b": "the logarithm of the tail",
     r" or out=": "",
     r"leave out precision or log": "leave out --precision or --log",
+    r"\b((?:not|has) -?\d+)\.0$": r"\1",  # A flag's number is read as a float.
 }
 _QUOTED = r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")(?!\w)"""
 # What a user wrote, or is told to write: anything in quotes, and the value of a flag.

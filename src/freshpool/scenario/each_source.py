@@ -23,9 +23,9 @@ def read_services(
     for name, services in given.items():
         if len({each.key for each in services}) > 1 or (name is not None and len(services) > 1):
             whom = "" if name is None else f"source {checks.shown(name)} "
-            raise InvalidInput(
-                f"give {whom}only one of the service rate, the service time and the service law"
-            )
+            clashing = list(dict.fromkeys(each.label for each in services))
+            what = f"of {' and '.join(clashing)}" if clashing[1:] else clashing[0]
+            raise InvalidInput(f"give {whom}only one {what}")
     labels = " and ".join(dict.fromkeys(each.label for some in given.values() for each in some))
     services = _for_each(labels, given, sources)
     # Sources that were given one law share one object, which is then fitted or written once.
@@ -40,11 +40,19 @@ def read_services(
 
 def read_service(service: Service, quantities: Quantities) -> Any:
     """A law, or the rate of an exponential one."""
-    if service.key == "service_rate":
-        return quantities.rate(service.label, service.written)
-    if service.key == "service_time":
-        return 1 / quantities.time(service.label, service.written)
-    return read_law(service.label, service.written, quantities)
+    key, label, written = service
+    if key == "service_rate":
+        return quantities.rate(label, written)
+    text = checks.shortened(str(written).strip())
+    if key == "service_time":
+        if (rate := 1 / quantities.time(label, written)) > checks.LARGEST:
+            raise InvalidInput(f"{label} {text} is too short to compute with")
+        return rate
+    if text[:1].isdigit():
+        raise InvalidInput(
+            f"{label} needs a law, such as deterministic:time={text} or exponential:mean={text}"
+        )
+    return read_law(label, written, quantities)
 
 
 def read_offsets(label: str, given: BySource, sources: Sequence[str]) -> Any:

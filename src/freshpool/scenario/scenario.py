@@ -20,12 +20,28 @@ from .stretches import read_stretches
 
 
 def read_arrivals(written: Any) -> Any:
-    is_kind = isinstance(written, str) and written.strip().lower() in ("poisson", "periodic")
-    return written if is_kind else read_law("arrivals", written, None)
+    is_word = isinstance(written, str) and ":" not in written
+    if is_word and written.strip().lower() in ("poisson", "periodic"):
+        return written
+    try:
+        return read_law("arrivals", written, None)
+    except InvalidInput:
+        if not is_word:
+            raise
+        raise InvalidInput(
+            "arrivals must be poisson, periodic, or a law for the gaps such as lognormal:cv=0.2, "
+            f"not {checks.shown(written)}"
+        ) from None
 
 
 def read_epsilon(written: Any) -> float:
-    return checks.fraction("epsilon", read_number(written, "epsilon"))
+    value = read_number(written, "epsilon")
+    if not (checks.is_number(value) and 0 < value < 1):
+        raise InvalidInput(
+            "epsilon must lie strictly between 0 and 1, as in 0.01 or 1%, not "
+            f"{checks.shortened(str(written)) or checks.shown(written)}"
+        )
+    return float(value)
 
 
 class Scenario:

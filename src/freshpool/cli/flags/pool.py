@@ -31,7 +31,10 @@ Deadlines = Annotated[
 Sources = Annotated[
     list[str] | None, Option(metavar="NAME", help="Report only this source. Repeatable.")
 ]
-Policies = Annotated[list[str] | None, flag("NP|PR|PS", "All three by default. Repeatable.")]
+POLICY_HELP = "At a full pool NP blocks, PR preempts at random and PS preempts the stalest."
+Policies = Annotated[
+    list[str] | None, flag("NP|PR|PS", f"{POLICY_HELP} All that apply by default. Repeatable.")
+]
 Preempt = Annotated[
     str | None, flag("own|any|priority", "Whom an arrival at a full pool may replace.")
 ]
