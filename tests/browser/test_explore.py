@@ -182,6 +182,9 @@ def test_a_log_is_shown_as_measured_and_its_names_stay_text(installed, opened, t
         expect(page.get_by_role("button", name="as measured")).to_have_count(3)
         page.get_by_role("button", name="undo").click()
         expect(page.get_by_role("button", name="as measured")).to_have_count(4)
+        page.wait_for_selector("body[data-settled=true]")
+        page.locator("#rate .plot").press("ArrowRight")
+        expect(page.locator("#rate .readout")).to_contain_text(f"fps: {NAME}, average")
         page.get_by_label("Show").select_option("b")
         expect(page.locator("#sentence")).to_contain_text("The lag of b averages")
         assert page.locator("main img").count() == 0

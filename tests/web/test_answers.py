@@ -123,6 +123,14 @@ def test_a_deadline_that_nobody_gave_is_called_a_guess(start_of, ask):
     assert "a guess" not in "".join(ask(start, deadline="9")["notes"])
 
 
+@pytest.mark.parametrize("like", ["gstreamer", "mediapipe", "threadpool"])
+def test_a_presets_caveat_names_a_control_and_no_flag(like, start_of):
+    start = start_of(f"--like {like} --rate 1Hz --service-time 1ms")
+    notes = " ".join(sentences.notes(start, read_setting(start, {})))
+    assert "set Depth to" in notes or "set Workers to" in notes
+    assert "--" not in notes
+
+
 def test_each_point_of_a_curve_has_the_target_of_its_own_source(start_of, ask):
     start = start_of(
         "--rate a=3 --rate b=1 --servers 2 --deadline a=4 --deadline b=10 --epsilon 0.1%"

@@ -149,7 +149,8 @@ _PRESETS = (
         _gstreamer,
         {
             "queue": "A default GStreamer queue is also full at 1 s or 10 MB of data, which for "
-            "video comes before 200 buffers: give --queue the number that fit, as in 30 at 30 fps.",
+            "video comes before 200 buffers: set --queue to the number that fit, "
+            "as in 30 at 30 fps.",
             "drop": "A default GStreamer queue blocks upstream when full. That is taken as "
             "leaky=upstream, which fits a live source that loses what it cannot push.",
         },
@@ -160,7 +161,7 @@ _PRESETS = (
         {"servers": 1, "queue": 0, "drop": "oldest"},
         {"servers": _is_finite, "queue": _is_finite},
         _mediapipe,
-        {"queue": "This is the flow limiter's default. For MediaPipe's Tasks API, add --queue 1."},
+        {"queue": "This is the flow limiter's default. For the Tasks API, set --queue to 1."},
     ),
     Preset(
         "triton",
@@ -177,7 +178,7 @@ _PRESETS = (
         lambda pool: [f"max_workers={pool.servers}"],
         {
             "servers": "A ThreadPoolExecutor's size depends on the machine, so the servers are "
-            "unlimited here and nothing waits: give its max_workers as --servers."
+            "unlimited here and nothing waits: set --servers to its max_workers."
         },
     ),
 )

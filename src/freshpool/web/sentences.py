@@ -151,7 +151,11 @@ def notes(start: Start, setting: Setting) -> list[str]:
     if preset and setting.units.seconds:
         found.append(preset.sentence(pool))
         as_it_comes = {"servers": math.inf} | preset.rules
-        found += (x for key, x in preset.caveats.items() if getattr(pool, key) == as_it_comes[key])
+        found += (
+            text.replace("--queue", "Depth").replace("--servers", "Workers")
+            for key, text in preset.caveats.items()
+            if getattr(pool, key) == as_it_comes[key]
+        )
     if pool.servers > 1 and pool.parallelism == math.inf:
         found.append(
             "Workers are taken not to slow each other: see More rules if they share cores."
