@@ -151,6 +151,18 @@ def test_an_overloaded_pool_gets_remedies_that_work(start_of, ask):
     assert ["mean" in each for each in points] == [False] + [True] * 7
 
 
+def test_particles_follow_only_the_source_that_is_shown(start_of, ask, monkeypatch):
+    followed = set()
+
+    def far_tails(age, x):
+        followed.update([age._source] * int(age._named(x)[0].any()))
+        return ()
+
+    monkeypatch.setattr(figures.SimulatedDistribution, "_far_tails", far_tails)
+    answer = ask(start_of(), sources="3", servers="6", offsets="staggered", deadline="300ms")
+    assert (answer["verdict"], followed) == ("meets", {answer["source"]})
+
+
 def test_frames_that_are_all_ousted_are_told_in_the_words_of_the_page(start_of, ask):
     answer = ask(start_of(), queue="0", policy="PS", spread="0")
     assert answer["sentence"] == "Too few frames get through: each is ousted after 33.3 ms of work."

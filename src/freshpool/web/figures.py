@@ -100,9 +100,13 @@ def _worst_off(result: PoolResult, targets: Mapping[int, Target]) -> int:
     """By verdict first, so that a target is called met only if every source's is."""
 
     def badness(source: int) -> tuple[float, ...]:
-        age, (deadline, epsilon) = result.aoi(source), targets[source]
-        rank = _VERDICTS.index(verdict(result, source, targets[source]))
-        return rank, age.sf(deadline) / epsilon, age.mean() / deadline
+        age, target = result.aoi(source), targets[source]
+        # Only a named deadline gets particles, which are dear. Most sources are settled without.
+        unnamed = target._replace(deadline=math.nextafter(target.deadline, 0))
+        if isinstance(result, Simulation) and verdict(result, source, unnamed) != "unsure":
+            target = unnamed
+        rank = _VERDICTS.index(verdict(result, source, target))
+        return rank, age.sf(target.deadline) / target.epsilon, age.mean() / target.deadline
 
     return max(targets, key=badness) if len(targets) > 1 else next(iter(targets))
 
