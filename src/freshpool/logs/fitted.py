@@ -52,6 +52,7 @@ class FittedPool(Pool):
             `"recovered"` from the deliveries, or the law that was `"given"`.
         undetermined: The fields that the log leaves open. The notes say what it does show.
         is_pool_in_doubt: Whether a warning concerns the servers or the queue that were found.
+        has_slow_spells: Whether service, on limited servers, is slow for many updates in a row.
         warnings: Where the log breaks the model's assumptions. Empty if nowhere.
         notes: What was assumed.
         measurement: The log's own ages.
@@ -63,6 +64,7 @@ class FittedPool(Pool):
     service_times: str = "durations"
     undetermined: tuple[str, ...] = ()
     is_pool_in_doubt: bool = False
+    has_slow_spells: bool = False
     warnings: list[str]
     notes: list[str]
     measurement: Measurement

@@ -15,7 +15,7 @@ from ..support.errors import InvalidInput
 from ..support.progress import Progress
 from . import diagnosis
 from .diagnosis import Seen
-from .doubts import doubts_of_pooling, doubts_of_prediction
+from .doubts import doubts_of_pooling, doubts_of_prediction, sentences_of
 from .evidence.start_up import start_up_remarks
 from .evidence.tails import Tails
 from .fitted import FittedPool, SourceFit
@@ -70,7 +70,8 @@ def fit(
 
     tails = Tails(pool, dict(_source_fits(pool, seen, measured)), measured, system.log)
     if service is None:
-        tails.draw_stretches(log._clock.seconds(system.work))
+        work = system.work_with_spells(np.random.default_rng(0))
+        tails.draw_stretches(log._clock.seconds(work), system.in_spells.keys())
     pool, diagnostics = tails.pool, tails.diagnostics
     if service is None:
         pool = pool.replace(
@@ -78,13 +79,15 @@ def fit(
         )
     notes += tails.notes()
     warnings += start_up_remarks(measured, set(seen))
-    for name, found in diagnostics.items() if service is None else ():
-        whose = f"Source {name!r}" if len(log.sources) > 1 else "The source"
-        doubts = [
+    doubts = {
+        name: [
             *tails.doubts(name, seen[name]),
             *doubts_of_prediction(found, measured, name, system.explains_losses),
         ]
-        warnings += (f"{whose} {doubt}." for doubt in doubts)
+        for name, found in (diagnostics.items() if service is None else ())
+    }
+    warnings += sentences_of(doubts, is_alone=len(log.sources) == 1)
+    for name in doubts:
         warnings += measured._silences_of(log.sources.index(name))
     warnings += doubts_of_pooling(seen)
 
@@ -96,6 +99,7 @@ def fit(
         service_times=system.basis,
         undetermined=tuple(system.undetermined),
         is_pool_in_doubt=bool(system.warnings),
+        has_slow_spells=bool(system.in_spells.keys() & seen.keys()),
         warnings=warnings,
         notes=notes,
         measurement=measured,

@@ -186,8 +186,8 @@ class Traffic:
         self.system = system or (find_system(log) if service is None else of_arrivals(log))
         self.seed, self.warnings = seed_from(rng), list(self.system.warnings)
         generator, log = np.random.default_rng(self.seed), self.system.log
-        groups, work = list(log._rows_by_source()), self.system.work.copy()
-        lacks = np.isnan(work)
+        groups, lacks = list(log._rows_by_source()), np.isnan(self.system.work)
+        work = self.system.work_with_spells(generator)
         if service is None:
             self._draw_from_the_log(work, groups, generator)
         else:

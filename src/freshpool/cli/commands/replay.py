@@ -1,5 +1,6 @@
 """`freshpool replay`."""
 
+from functools import partial
 from typing import Annotated
 
 from typer import Exit
@@ -8,7 +9,8 @@ from ...display.answers.measured import SECONDS
 from ...display.answers.replayed import describe_traffic, replay_answer, replay_figures
 from ...logs.replaying import Replay, rules_for, traffic_of
 from ...model.units import Quantities
-from ...scenario.rules import read_policies, read_rules, read_servers
+from ...scenario.reading import Settings
+from ...scenario.rules import read_policies, read_rules, read_servers, rule_readers
 from ...support.progress import Progress
 from ..flags.groups import flag
 from ..flags.idle_rules import warn_of_idle_rules
@@ -47,6 +49,7 @@ def replay(
 ) -> None:
     """Run a log's own traffic through other pools.
 
+    Like --servers, --queue takes a list or a range.
     With --source, the other sources still load the pool.
     With --deadline and --epsilon, the exit status is 1 if none of them meets the target.
     """
@@ -56,6 +59,7 @@ def replay(
         **vars(queueing),
     )  # fmt: skip
     # A log's times are always seconds, so a bare --max-wait is too.
+    depths = _depths(settings)
     given = read_rules(settings, Quantities())
     behind = None if log_servers is None else read_servers(log_servers, "--log-servers")
     traffic = traffic_of(log, seed, services.laws(log.sources), behind)
@@ -66,9 +70,10 @@ def replay(
         name for name in dict.fromkeys([*settings.names, *log.sources]) if name in log.sources
     ]
     pools = [
-        rules_for(ranked, None, servers=size, policy=name, **rules)
+        rules_for(ranked, None, servers=size, policy=name, **rules | {"queue": depth})
         for name in read_policies(settings, rules)
         for size in sizes
+        for depth in depths
     ]
     figures = []
     with Progress("Replaying", len(pools)) as progress:
@@ -79,8 +84,18 @@ def replay(
             progress.advance()
     answer = replay_answer(figures, last, deadlines, peak)
     describe_traffic(answer, traffic.system, last.rules, settings.pool.keys())
-    describe_preset(answer, settings.preset)
+    describe_preset(answer, settings.preset, ["queue"] * (len(depths) > 1))
     warn_of_idle_rules(answer, last.rules, settings.preset, servers=sizes)
     output.emit(answer, SECONDS)
     if answer.data["meets_target"] is False:
         raise Exit(Status.CHECK_FAILED)
+
+
+def _depths(settings: Settings) -> list[float]:
+    """The lengths of queue to try, rising. The longest is left in `settings`, to stand for all."""
+    if not isinstance(written := settings.pool.get("queue", 0), str):
+        return [read_rules(settings, Quantities()).get("queue", 0)]
+    read = partial(rule_readers(Quantities())["queue"], settings.label("queue"))
+    depths = sorted(read_values("queue", written, read))
+    settings.pool["queue"] = depths[-1]
+    return depths

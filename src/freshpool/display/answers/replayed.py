@@ -56,6 +56,7 @@ def replay_answer(
 ) -> Answer:
     measure = "peak_aoi" if peak else "aoi"
     outcomes = sorted(outcomes, key=lambda outcome: outcome[0]["servers"])
+    varied = _varied([outcome[0] for outcome in outcomes])
     worst = [
         next((each for each in outcome if each["aoi"] is None), stalest(outcome, measure))
         | {"meets_target": all_meet(outcome)}
@@ -74,7 +75,7 @@ def replay_answer(
             f"{last.seed}."
         )
     unsure = _too_short(outcomes)
-    keys = ["servers", *["policy"] * (not last.rules.queue), *["source"] * (len(deadlines) > 1)]
+    keys = ["servers", *varied, *["source"] * (len(deadlines) > 1)]
     everything = [each for outcome in outcomes for each in outcome]
     return Answer(
         headline=_headline(worst, measure) + TOO_SHORT * bool(unsure),
@@ -98,9 +99,15 @@ def replay_answer(
     )
 
 
+def _varied(pools: Sequence[Figures]) -> list[str]:
+    """What tells pools of one size apart, if anything. A queue leaves no choice of policy."""
+    depths = {each["queue"] for each in pools}
+    return ["queue"] if len(depths) > 1 else ["policy"] * (not any(depths))
+
+
 def _rule_notes(worst: Sequence[Figures], last: Replay) -> Iterator[str]:
     if rules := "; ".join(rule_texts(last.rules, SECONDS)):
-        yield f"Rules: {rules}."
+        yield f"Rules{', with the longest queue' * ('queue' in _varied(worst))}: {rules}."
     if not last.rules.queue:
         yield policy_key(each["policy"] for each in worst)
 
@@ -167,8 +174,19 @@ def _starvation(figures: Sequence[Figures]) -> Iterator[str]:
 
 
 def _pool_name(figures: Figures) -> str:
-    rule = "with this queue" if figures["queue"] else f"under {figures['policy']}"
-    return f"{counted(figures['servers'], 'server')} {rule}"
+    return f"{counted(figures['servers'], 'server')} {_rule(figures['queue'], figures['policy'])}"
+
+
+def _rule(queue: float, policy: str) -> str:
+    if queue == math.inf:
+        return "with an unlimited queue"
+    return f"with a queue of {queue:,}" if queue else f"under {policy}"
+
+
+def _label(figures: Figures, varied: Sequence[str]) -> str:
+    return (
+        f"queue of {figures['queue']:,}" if "queue" in varied else figures["policy"] * len(varied)
+    )
 
 
 def _mean(figures: Figures, measure: str) -> float:
@@ -196,11 +214,11 @@ def _headline(worst: Sequence[Figures], measure: str) -> str:
 def _table(worst: Sequence[Figures], measure: str, several: bool) -> Table:
     has_shares = any(share_over(each) is not None for each in worst)
     has_target = worst[0]["meets_target"] is not None
-    has_policy = not worst[0]["queue"]
+    varied = _varied(worst)
     rows = [
         [
             f"{each['servers']:,}",
-            *[each["policy"]] * has_policy,
+            *(str(each[key]) for key in varied),
             *[each["source"]] * several,
             *age_cells(each, measure),
         ]
@@ -211,7 +229,7 @@ def _table(worst: Sequence[Figures], measure: str, several: bool) -> Table:
     ]
     header = [
         "servers",
-        *["policy"] * has_policy,
+        *varied,
         *["source"] * several,
         f"mean {ages.MEASURES[measure].lower()}",
         "99 %",
@@ -232,23 +250,17 @@ def _charts(
     worst: Sequence[Figures], last: Replay, deadlines: Deadlines, measure: str
 ) -> list[Chart]:
     finite = [each for each in worst if each["servers"] < math.inf and each[measure]]
-    name = ages.MEASURES[measure].lower()
+    name, varied = ages.MEASURES[measure].lower(), _varied(worst)
     if len({each["servers"] for each in finite}) < 2:
         return _one_size(worst, last, deadlines, measure)
 
     def lines(value: Any) -> list[Line]:
-        policies = dict.fromkeys(each["policy"] for each in finite)
-        groups = {
-            policy: [each for each in finite if each["policy"] == policy] for policy in policies
-        }
+        groups: dict[str, list[Figures]] = {}
+        for each in finite:
+            groups.setdefault(_label(each, varied), []).append(each)
         return [
-            Line(
-                "" if last.rules.queue else policy,
-                [each["servers"] for each in group],
-                list(map(value, group)),
-                marked=True,
-            )
-            for policy, group in groups.items()
+            Line(label, [each["servers"] for each in group], list(map(value, group)), marked=True)
+            for label, group in groups.items()
         ]
 
     size, unit = SECONDS.time_scale(max(_mean(each, measure) for each in finite))
@@ -288,11 +300,12 @@ def _one_size(
 ) -> list[Chart]:
     laws = [(each, each[measure]) for each in worst if each[measure]]
     size, unit = SECONDS.time_scale(max((law["quantiles"]["0.99"] for _, law in laws), default=1))
+    varied = _varied(worst)
     bars = [
         Line(
-            counted(each["servers"], "server")
-            if each["queue"]
-            else f"{each['policy']} on {each['servers']}",
+            f"{_label(each, varied)} on {each['servers']}"
+            if varied
+            else counted(each["servers"], "server"),
             range(3),
             [value / size for value in (law["mean"], *map(law["quantiles"].get, ("0.9", "0.99")))],
         )
@@ -310,13 +323,13 @@ def _one_size(
     stalest_first = [each["source"] for each in worst if _is_of(each, last)] + list(deadlines)
     for source in [name for name in stalest_first if last.has_age(name)][:1]:
         sawtooth = sawtooth_chart(last, source, deadlines[source])
-        rule = "with this queue" if last.rules.queue else f"under {last.policy}"
+        rule = _rule(last.rules.queue, last.policy)
         charts.append(sawtooth._replace(title=f"{sawtooth.title}, {rule}"))
     return charts
 
 
 def _is_of(figures: Figures, replay: Replay) -> bool:
-    return (figures["servers"], figures["policy"]) == (replay.servers, replay.policy)
+    return all(figures[key] == getattr(replay.rules, key) for key in ("servers", "policy", "queue"))
 
 
 def _records(figures: Sequence[Figures]) -> Iterator[dict[str, Any]]:
@@ -333,4 +346,5 @@ def _records(figures: Sequence[Figures]) -> Iterator[dict[str, Any]]:
             | each["fates"]
             | {"violation": each["violation"]}
             | deliveries.delivery_columns(each)
+            | {"queue": each["queue"]}
         )

@@ -1,7 +1,7 @@
 """Giving stretches to the sources whose tails independent draws miss, and saying what is left."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from ...support import checks
 from ...support.checks import Floats, Integers
 from ...support.progress import Progress
 from ..diagnosis import Seen
-from ..doubts import doubts_of_source
+from ..doubts import Doubt, doubts_of_source
 from ..fitted import SourceFit
 from ..log import Log
 from ..measurement import Measurement
@@ -52,12 +52,18 @@ class Tails:
         }
         self.pool, self.diagnostics = pool, dict(diagnostics)
         self._stretches: dict[str, Stretches] = {}
+        self._in_spells: set[str] = set()
 
-    def draw_stretches(self, services: Floats) -> None:
-        """`services` has the service time of each row of the log, in seconds; NaN if unknown."""
+    def draw_stretches(self, services: Floats, in_spells: Collection[str]) -> None:
+        """`services` has the service time of each row of the log, in seconds; NaN if unknown.
+
+        Sources `in_spells` always get stretches: a full queue may hide what another pool shows.
+        """
+        self._in_spells = {n for n in in_spells if len(self._rows[n]) >= _LEAST_UPDATES}
         models: dict[int, list[str]] = {}
-        for name in filter(self._is_missed, self._tails):
-            models.setdefault(id(self.diagnostics[name].pool), []).append(name)
+        for name in self._tails:
+            if name in self._in_spells or self._is_missed(name):
+                models.setdefault(id(self.diagnostics[name].pool), []).append(name)
         with Progress("Drawing stretches", len(models)) as progress:
             for names in models.values():
                 self._try_stretches(names, services)
@@ -99,7 +105,8 @@ class Tails:
         prediction = Prediction(model)
         ages = {name: prediction.age(name) for name in model.sources if name in self.diagnostics}
         before = sum(self._distance(name, self._independent[name].predicted) for name in names)
-        if sum(self._distance(name, ages[name]) for name in names) < before:
+        after = sum(self._distance(name, ages[name]) for name in names)
+        if after < (math.inf if self._in_spells.intersection(names) else before):
             self._stretches |= stretches
             for name, age in ages.items():
                 found = self.diagnostics[name]
@@ -116,8 +123,8 @@ class Tails:
             if (predicted := self.diagnostics[name].predicted)
         }
 
-    def doubts(self, name: str, seen: Seen) -> Iterator[str]:
-        """Each completes a sentence about the source. Its start-up is named apart."""
+    def doubts(self, name: str, seen: Seen) -> Iterator[Doubt]:
+        """Its start-up is named apart."""
         early = self._is_start_up[self._rows[name]]
         count = int(early.argmin())
         yield from doubts_of_source(seen.gaps[count:], seen.durations[count:], seen.kind)
@@ -127,17 +134,21 @@ class Tails:
             return
         oldest = self._oldest_in_mid_log(name, count)
         if independent.is_exact and independent.predicted.sf(0.9 * oldest) * tail.updates < 1e-3:
-            yield (
+            yield Doubt(
+                "outage",
+                oldest,
                 f"had an outage, up to an age of {time(oldest)}, that independent draws all but "
-                "rule out. A longer log may hold a worse one"
+                "rule out. A longer log may hold a worse one",
             )
         for place in tail.clear_misses(predicted)[:1]:
             age, level = float(tail.ages[place]), tail.levels[place]
             chance = float(predicted.sf(age))
-            yield (
-                f"is fitted with too {'hopeful' if chance < level else 'gloomy'} a tail: its age "
-                f"was over {time(age)} for {percent(level, 4)} of the time, and the model "
-                f"says {percent(chance, 2)}"
+            side = "hopeful" if chance < level else "gloomy"
+            yield Doubt(
+                side,
+                level,
+                f"is fitted with too {side} a tail: its age was over {time(age)} for "
+                f"{percent(level, 4)} of the time, and the model says {percent(chance, 2)}",
             )
 
     def _oldest_in_mid_log(self, name: str, start_up: int) -> float:
@@ -149,7 +160,8 @@ class Tails:
     def notes(self) -> Iterator[str]:
         if self._stretches:
             whose = f" of {checks.listed(self._stretches, 6)}" * (len(self._measured.sources) > 1)
+            missed = "slow spells" if self._stretches.keys() <= self._in_spells else "tail"
             yield (
-                f"Independent draws miss the tail{whose}, so simulation and planning draw whole "
-                "stretches of the log. These hold no worse episode than the log did."
+                f"Independent draws miss the {missed}{whose}, so simulation and planning draw "
+                "whole stretches of the log. These hold no worse episode than the log did."
             )

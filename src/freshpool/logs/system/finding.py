@@ -3,12 +3,13 @@
 import dataclasses
 import math
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ...model.units import Units, counted
-from ...support.checks import Floats
+from ...support.checks import Floats, Integers
 from ..diagnosis import ENOUGH, arrival_kind
 from ..log import Log
 from .crowds import follows_the_crowd, hides_waiting
@@ -17,6 +18,7 @@ from .periods import with_skipped_sendings
 from .pushed_out import pushed_out
 from .queue_rules import RACES, History, Match, best_rules
 from .served import Served
+from .spells import comes_in_spells, filled_from_neighbours
 from .unlogged import with_lost, with_turned_away
 from .waiting import WHAT_TO_LOG, waiting_in
 
@@ -36,6 +38,7 @@ class System:
     Attributes:
         log: The log, with a row for each dropped update that it evidently leaves out.
         work: Each row's service time at full speed, in ticks. NaN if it was not served.
+        began: When each row had a server, likewise; or None if that is not known.
         basis: Where those come from: `"durations"`, `"started"`, `"recovered"` or `"given"`.
         rules: The fields of `Pool` that were found, in seconds. Empty for unlimited servers.
         undetermined: For each field that the log leaves open, a sentence on what it does show.
@@ -52,6 +55,7 @@ class System:
     rules: dict[str, Any] = dataclasses.field(default_factory=dict)
     undetermined: dict[str, str] = dataclasses.field(default_factory=dict)
     most_in_service: int = 0
+    began: Floats | None = None
     explains_losses: bool = False
     is_poisson: bool = False
     notes: list[str] = dataclasses.field(default_factory=list)
@@ -66,6 +70,38 @@ class System:
     def basis_note(self) -> str:
         slowed = ", less the slowing by other updates in service" * ("parallelism" in self.rules)
         return f"{_BASES[self.basis]}{slowed}."
+
+    @cached_property
+    def in_spells(self) -> dict[str, Integers]:
+        """The rows of each source whose service, on a limited pool, has slow spells."""
+        if "servers" not in self.rules:
+            return {}
+        groups = zip(self.log.sources, self.log._rows_by_source(), strict=True)
+        is_known = ~np.isnan(self.work)
+        return {
+            name: rows for name, rows in groups if comes_in_spells(self.work[rows[is_known[rows]]])
+        }
+
+    def work_with_spells(self, rng: np.random.Generator) -> Floats:
+        """`work`, with times for the updates of those sources that were not served."""
+        work = self.work.copy()
+        for rows in self.in_spells.values():
+            work[rows] = filled_from_neighbours(work[rows], rng)
+        return work
+
+    def with_spells_on_the_clock(self) -> "System":
+        """As if slow spells were the machine's: each update takes the time of one begun as it came.
+
+        A long queue lets few updates into a spell, where a short one exposes all that are sent.
+        """
+        assert self.began is not None
+        work = self.work.copy()
+        for rows in self.in_spells.values():
+            served = rows[~np.isnan(self.work[rows])]
+            served = served[np.argsort(self.began[served])]
+            latest = np.searchsorted(self.began[served], self.log._generated[rows], "right") - 1
+            work[rows] = self.work[served[np.maximum(latest, 0)]]
+        return dataclasses.replace(self, work=work)
 
 
 def of_arrivals(log: Log) -> System:
@@ -95,11 +131,17 @@ def find_system(log: Log, servers: float | None = None, *, may_wait: bool = True
     if system.rules.get("queue") == math.inf and np.isnan(log._finished).mean() < _FEW_LOST:
         _find_pushed_out(system, served, work)
     system.work = np.r_[system.work, np.full(len(system.log) - len(log), np.nan)]
-    system.work[served.rows] = work
+    system.began = np.full(len(system.log), np.nan)
+    system.work[served.rows], system.began[served.rows] = work, served.began
     if added := len(system.log) - len(log):
         system.notes.append(
             f"The log lacks arrivals just where this pool would have dropped them, so {added:,} "
             "more updates count as sent and dropped."
+        )
+    if system.in_spells:
+        system.notes.append(
+            "Service has slow spells, so an update that was not served takes the time of one near "
+            "it."
         )
     return system
 
@@ -131,11 +173,16 @@ def _versions(log: Log, served: Served, has_queue: bool) -> Iterator[Log]:
     """The log with the rows that it may have left out, if there are such; then as it is."""
     if np.isnan(log._finished).mean() < _FEW_LOST:
         whole = with_skipped_sendings(log)
-        # One update at a time may as well be a client that waits for each reply.
-        if whole is log and (has_queue or served.most_busy() > 1):
-            whole = with_turned_away(log, served, has_queue)
         if whole is not log:
             yield whole
+            if len(log.sources) > 1:
+                # Of sources that send together, a full pool turns away the one that came last.
+                yield with_skipped_sendings(log, late=True)
+        # One update at a time may as well be a client that waits for each reply.
+        elif has_queue or served.most_busy() > 1:
+            whole = with_turned_away(log, served, has_queue)
+            if whole is not log:
+                yield whole
     yield log
 
 

@@ -14,7 +14,9 @@ from .unlogged import with_lost
 
 _MOST_SKIPPED = 20
 _MOST_DRIFT = 0.02
+_FEW_SKIPPED = 0.05
 _NEIGHBOURS = 15
+_INSTANT = 1e-4  # of a period
 
 
 def _mean_turn(cycles: Floats) -> complex:
@@ -36,7 +38,7 @@ def _period_behind(gaps: Floats) -> float | None:
     return float(gaps.sum() / np.rint(gaps / period).sum())
 
 
-def _skipped(sent: Floats, period: float) -> Floats:
+def _skipped(sent: Floats, period: float, late: bool) -> Floats:
     """The ticks of the source's clock at which it sent nothing. None, if it keeps to no clock."""
     cycles, window = (sent - sent[0]) / period, np.ones(_NEIGHBOURS) / _NEIGHBOURS
     turns = np.convolve(np.exp(2j * np.pi * cycles), window, "same")
@@ -48,21 +50,32 @@ def _skipped(sent: Floats, period: float) -> Floats:
     if ticks[-1] - ticks[0] > _MOST_SKIPPED * len(sent):
         return np.empty(0)
     skipped = np.setdiff1d(np.arange(ticks[0], ticks[-1]), ticks)
-    return sent[0] + period * (skipped + np.interp(skipped, ticks, phases))
+    lateness = late * (2 * np.quantile(abs(cycles - phases - ticks), 0.99) + _INSTANT)
+    return sent[0] + period * (skipped + np.interp(skipped, ticks, phases) + lateness)
 
 
-def with_skipped_sendings(log: Log) -> Log:
-    """With an undelivered row for each period that a periodic source seems to have skipped."""
+def with_skipped_sendings(log: Log, *, late: bool = False) -> Log:
+    """With an undelivered row for each period that a periodic source seems to have skipped.
+
+    Each is at the usual time in its period, or as `late` as the source's jitter could make it.
+    """
     times, sources, runs = [], [], log._run_numbers
     for source, rows in enumerate(log._rows_by_source()):
         for run in np.split(rows, np.flatnonzero(np.diff(runs[rows])) + 1):
             sent = log._generated[run]
             if len(sent) >= ENOUGH and (period := _period_behind(np.diff(sent))):
-                times.append(_skipped(sent, period))
+                times.append(_skipped(sent, period, late))
                 sources.append(np.full(len(times[-1]), source))
     if sum(map(len, times)) < 5:
         return log
     return with_lost(log, np.concatenate(times), np.concatenate(sources))
+
+
+def _clock_rate(sent: Floats) -> float:
+    """Periods with no sending count too."""
+    gaps = np.diff(sent)
+    usual = np.median(gaps)
+    return float(np.rint(gaps / usual).sum() / gaps.sum()) if usual else math.inf
 
 
 def on_one_clock(
@@ -71,6 +84,16 @@ def on_one_clock(
     """Rates in exact ratios, and offsets, if the sources keep step all through the log."""
     if len(sendings) < 2 or min(map(len, sendings)) < 3:
         return None
+    if found := _in_step(sendings, rates):
+        return found
+    clocks = list(map(_clock_rate, sendings))
+    is_near = np.allclose(clocks, rates, rtol=_FEW_SKIPPED, atol=0)
+    return _in_step(sendings, clocks) if is_near else None
+
+
+def _in_step(
+    sendings: Sequence[Floats], rates: Sequence[float]
+) -> tuple[list[float], list[float]] | None:
     slowest = min(rates)
     ratios = [Fraction(rate / slowest).limit_denominator(6) for rate in rates]
     base = float(np.median([rate / ratio for rate, ratio in zip(rates, ratios, strict=True)]))

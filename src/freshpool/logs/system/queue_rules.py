@@ -67,6 +67,10 @@ class History:
         # Until then the queue may hold updates from before the log, or before the stretch.
         later = self._taken[served.generated >= self._first]
         self._known_from = later.min() if later.size else self._first
+        # Updates after a source's last served one may have been waiting when the log ended.
+        last = np.full(len(log.sources), -np.inf)
+        np.maximum.at(last, served.source, served.generated)
+        self._last_served: list[float] = last.tolist()
         self.starts = max(int(np.count_nonzero(kinds[order] != _ARRIVES)), 1)
         self.longest_wait = float((self._taken - served.generated).max()) + 2 * served.rounding
 
@@ -85,7 +89,8 @@ class History:
                 if drop == "oldest" and is_full:
                     queue.popitem(last=False)
                 elif drop == "newest":
-                    missed = is_full != is_lost and (is_full or max_wait == math.inf)
+                    may_stay = max_wait < math.inf or now > self._last_served[source]
+                    missed = is_full != is_lost and (is_full or not may_stay)
                 if drop == "oldest" or not (is_lost and (is_full or missed)):
                     queue[row] = now, is_lost
             else:

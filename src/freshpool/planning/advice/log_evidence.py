@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ...logs.evidence.start_up import start_up_remarks
 from ...logs.fitted import FittedPool
 from ...logs.measurement import Measurement
 from ...logs.replaying import Replay, Traffic, rules_for, traffic_of
@@ -25,6 +26,7 @@ _LEAST_UPDATES = 20
 # With no violation in n deliveries, the 95 % interval reaches up to 3 / n.
 _RULE_OF_THREE = 3
 _SHORT_GAPS = 0.01
+_NEARLY_FULL = 0.6
 _OPEN_RULES = {
     "queue": "the queue's depth",
     "drop": "which update a full queue drops",
@@ -100,13 +102,25 @@ class LogEvidence:
         is_found = pool.servers == math.inf > pool.parallelism
         return traffic_of(log, self._seed, None, None if is_found else pool.servers)
 
+    @cached_property
+    def _traffic_on_the_clock(self) -> Traffic:
+        system = self._traffic.system.with_spells_on_the_clock()
+        return Traffic(system.log, self._seed, system)
+
+    def _exposes_spells(self, pool: Pool) -> bool:
+        """Whether updates that waited out the log's slow spells would now be served in them."""
+        present = self.pool
+        waits_less = pool.queue < present.queue or pool.servers > present.servers
+        return self._fitted.has_slow_spells and present.has_queue and waits_less
+
     def _replay(self, pool: Pool) -> Figures | None:
         """The log's own traffic under these rules, if they leave the traffic as it was."""
         same = pool.rates == self.pool.rates and pool.offsets == self.pool.offsets
         if not (same and self._has_ages):
             return None
         try:
-            return self._figures(Replay(self._traffic, rules_for(self._traffic.log.sources, pool)))
+            traffic = self._traffic_on_the_clock if self._exposes_spells(pool) else self._traffic
+            return self._figures(Replay(traffic, rules_for(traffic.log.sources, pool)))
         except FreshpoolError:
             return None
 
@@ -146,8 +160,12 @@ class LogEvidence:
         if figures.meets and pool.servers < self.pool.servers:
             return True
         new, old = self._replayed(pool), self._replayed(self.pool)
-        if not (new and old):
-            new, old = figures, self.measured
+        # A gain on a model that is far too gloomy may be none on the system that was measured.
+        if self._is_far_off(modelled) and not self._gains(figures, self.measured):
+            return False
+        return self._gains(new, old) if new and old else self._gains(figures, self.measured)
+
+    def _gains(self, new: Figures, old: Figures) -> bool:
         goal = self.goal
         is_safer = goal.targets is not None and goal.ratio(new).value < goal.ratio(old).value
         return is_safer or goal.age(new).value < goal.age(old).value
@@ -159,6 +177,16 @@ class LogEvidence:
             yield "The log cannot show whether more servers would slow each other down."
         if pool.rates[0] > present.rates[0] and pool.servers == math.inf:
             yield "The log cannot show whether more traffic would lengthen the delays."
+            if pool.load > _NEARLY_FULL * (most := self._fitted.most_in_service):
+                yield (
+                    f"It never has more than {most:,} in service at once, and this rate needs "
+                    "more. If a full pool drops updates that the log lacks, this will not help."
+                )
+        if self._exposes_spells(pool):
+            yield (
+                "Service has slow spells. If they come from the machine, not from the updates, "
+                "the figures are somewhat too hopeful."
+            )
 
     def notes(self) -> Iterator[str]:
         if left_open := [name for name in self._fitted.undetermined if name in _OPEN_RULES]:
@@ -194,6 +222,8 @@ class LogEvidence:
             yield "The log has too few updates to advise on."
         elif self._is_far_off(modelled) or self._unexplained_losses(modelled):
             yield "The model does not fit this log well."
+            if start_up_remarks(self._fitted.measurement, set(self.pool.sources)):
+                yield "Its start-up may be why: try --skip-start-up."
         elif self._fitted.is_pool_in_doubt:
             yield "The servers and the queue behind this log are in doubt."
         elif claims_target and self._is_short:

@@ -69,9 +69,18 @@ def _with_units_in_names(rows: Sequence[Sequence[str]]) -> Sequence[Sequence[str
     return rows
 
 
+def _without_toa5_lines(rows: Sequence[Sequence[str]]) -> Sequence[Sequence[str]]:
+    """Campbell's loggers write four: the station, the names, the units and the processing."""
+    if len(rows) < 4 or list(rows[0][:1]) != ["TOA5"] or len(rows[1]) != len(rows[2]):
+        return rows
+    units = zip(rows[1], rows[2], strict=True)
+    named = [_with_unit(name, unit) if tick_of(unit) else name for name, unit in units]
+    return [[], [], [], named, *rows[4:]]
+
+
 def likeliest_header(rows: Sequence[Sequence[str]], wanted: Sequence[str]) -> Header | None:
     """A header has telling names and no data, and is followed by data as wide as itself."""
-    rows = _with_units_in_names(rows)
+    rows = _with_units_in_names(_without_toa5_lines(rows))
     body = [n for n, cells in enumerate(rows) if not is_filler(cells)]
     with_data = {n for n in body if any(map(is_datum, rows[n]))}
     found, widths = [], list(map(filled_width, rows))

@@ -1,0 +1,122 @@
+"""What real recordings have: an abrupt end, slow spells, dropped rows left out, many sources."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import close
+
+import freshpool as fp
+from freshpool.logs.system.finding import find_system
+from freshpool.logs.system.spells import comes_in_spells
+from freshpool.planning.advice.goal import Goal
+from freshpool.planning.advice.log_evidence import LogEvidence
+
+
+def one_worker(service, places, count=1800):
+    """Rows of (generated, delivered) at 30 Hz, dropping the newest. `service` takes the time."""
+    rows, starts, free = [], [], 0.0
+    for now in np.arange(count) / 30:
+        if free > now and sum(start > now for start in starts[-200:]) >= places:
+            rows.append((now, None))
+            continue
+        starts.append(max(now, free))
+        free = starts[-1] + service(starts[-1])
+        rows.append((now, free))
+    return rows
+
+
+def with_spells():
+    """Three times as slow for 2 s in every 15."""
+    rng = np.random.default_rng(1)
+    return lambda now: rng.uniform(0.018, 0.028) * (3 if (now + 8) % 15 < 2 else 1)
+
+
+def test_updates_still_waiting_at_the_end_are_no_timeouts():
+    rng = np.random.default_rng(1)
+    rows = one_worker(lambda _: rng.uniform(0.03, 0.06), 6, count=600)
+    cut = [(sent, done if done and done < rows[-1][0] else None) for sent, done in rows]
+    rules = find_system(fp.read_log(cut)).rules
+    assert (rules["queue"], rules["drop"], rules["max_wait"]) == (6, "newest", math.inf)
+
+
+def test_dropped_updates_share_their_slow_spell():
+    log = fp.read_log(one_worker(with_spells(), 0))
+    starved = fp.replay(log, servers=1, policy="PS", rng=1).aoi()
+    close(starved.sf(1), 4 * 1.05 / 60, 0.1)  # Nothing is delivered in any of the four spells.
+    assert fp.fit(log).stretches is not None
+
+
+def test_independent_times_have_no_spells():
+    rng = np.random.default_rng(1)
+    assert not any(comes_in_spells(rng.lognormal(size=n)) for n in (1, 5, 30, 300, 3000) * 20)
+
+
+def test_advice_is_held_against_spells_of_the_machine():
+    fitted = fp.fit(one_worker(with_spells(), math.inf))
+    evidence = LogEvidence(fitted, Goal.read(fitted, 1, None, None), seed=1)
+    preempting = evidence.pool.replace(queue=0, policy="PS")
+    close(evidence._replayed(preempting).violations[0].value, 4 * 1.05 / 60, 0.1)
+    assert "slow spells" in " ".join(evidence.caveats(preempting))
+
+
+def cameras(jitter, count=500):
+    rng = np.random.default_rng(1)
+    sent = np.repeat(np.arange(count) / 30, 4) + jitter * rng.random(4 * count)
+    return {"generated": sent, "source": np.tile(np.arange(4), count)}
+
+
+@pytest.mark.parametrize(
+    ("jitter", "mean", "rules"),
+    [(0, 0.04, {"servers": 6}), (5e-4, 0.015, {"servers": 2, "queue": 4})],
+)
+def test_aligned_cameras_whose_drops_are_not_logged(jitter, mean, rules):
+    log = fp.replay(cameras(jitter), service=fp.erlang(9, mean), rng=1, **rules).log
+    served = ~np.isnan(log.delivered)
+    columns = {key: getattr(log, key)[served] for key in ("generated", "delivered", "source")}
+    assert rules.items() <= find_system(fp.read_log(**columns)).rules.items()
+
+
+def test_a_few_skipped_frames_leave_the_offsets():
+    sent = cameras(5e-4, count=300)
+    kept = np.random.default_rng(2).random(1200) > 0.02
+    columns = {key: each[kept] for key, each in sent.items()}
+    pool = fp.fit(fp.read_log(**columns, duration=np.full(kept.sum(), 0.01)))
+    assert max(min(offset, 1 - offset) for offset in pool.fixed_offsets) < 0.02
+
+
+def test_a_doubt_is_given_once_for_all_sources():
+    log = fp.read_log(generated=range(30), duration=np.ones(30), source=list("abcabcabca") * 3)
+    assert [text for text in fp.fit(log).warnings if "too few" in text] == [
+        "Source 'b' has only 9 deliveries, too few to tell what its laws are. Likewise 'a', 'c'."
+    ]
+
+
+def test_one_outage_is_no_drift():
+    delays = np.random.default_rng(1).uniform(0.1, 0.2, 1000)
+    delays[500:530] = np.arange(30, 0, -1)
+    said = " ".join(fp.fit(fp.read_log(generated=range(1000), duration=delays)).warnings)
+    assert "outage" in said
+    assert "drift" not in said
+
+
+def test_replay_takes_a_range_of_queues(command):
+    rows = one_worker(lambda _: 0.045, 3, count=90)
+    lines = "".join(f"{sent},{done or ''}\n" for sent, done in rows)
+    Path("run.csv").write_text(f"generated,delivered\n{lines}")
+    results = command("replay run.csv --servers 1 --queue 0..2,inf --json").json["results"]
+    assert [each["queue"] for each in results[:3]] == [0, 1, 2]
+    for each, places in zip(results, (0, 1, 2, math.inf), strict=True):
+        real = fp.measure(one_worker(lambda _: 0.045, places, count=90)).aoi().mean()
+        close(each["aoi"]["mean"], real, 0.02)
+
+
+def test_a_campbell_file_is_read(tmp_path):
+    (tmp_path / "table.dat").write_text(
+        '"TOA5","Mast","CR1000","1234","CR1000.Std.32","CPU:mast.CR1","5678","Link"\n'
+        '"TIMESTAMP","RECORD","Delay"\n"TS","RN","ms"\n"","","Smp"\n'
+        '"2024-01-01 00:00:00",0,500\n"2024-01-01 00:00:01",1,"NAN"\n"2024-01-01 00:00:02",2,500\n'
+    )
+    measured = fp.measure(tmp_path / "table.dat")
+    assert (measured.aoi().mean(), measured.counts().undelivered) == (1.5, 1)
