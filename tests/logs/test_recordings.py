@@ -120,3 +120,27 @@ def test_a_campbell_file_is_read(tmp_path):
     )
     measured = fp.measure(tmp_path / "table.dat")
     assert (measured.aoi().mean(), measured.counts().undelivered) == (1.5, 1)
+
+
+@pytest.mark.parametrize(
+    ("sources", "rules"),
+    [
+        (1, {"servers": 1}),
+        (2, {"servers": 1, "queue": 1, "drop": "oldest", "queue_per_source": False}),
+        (2, {"servers": 1, "queue": 10, "drop": "oldest", "queue_per_source": False}),
+    ],
+)
+def test_ties_on_a_coarse_clock_change_no_rule(sources, rules):
+    count = np.arange(1500)
+    sent = count / 30 / sources + 1e-3 * np.random.default_rng(1).random(len(count))
+    traffic = {"generated": sent, "source": count % sources}
+    log = fp.replay(traffic, service=fp.erlang(4, 0.025), rng=1, **rules).log
+    columns = {key: getattr(log, key).round(3) for key in ("generated", "delivered")}
+    found = find_system(fp.read_log(**columns, source=log.source)).rules
+    assert rules.items() <= found.items()
+    assert found.get("max_wait", math.inf) == math.inf
+
+
+def test_a_lossy_link_whose_delay_is_whole_periods_is_no_pool():
+    rows = [(n, n + 2 if n % 7 else None) for n in range(200)]
+    assert find_system(fp.read_log(rows)).rules == {}

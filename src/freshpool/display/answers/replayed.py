@@ -184,9 +184,7 @@ def _rule(queue: float, policy: str) -> str:
 
 
 def _label(figures: Figures, varied: Sequence[str]) -> str:
-    return (
-        f"queue of {figures['queue']:,}" if "queue" in varied else figures["policy"] * len(varied)
-    )
+    return f"queue {figures['queue']:,}" if "queue" in varied else figures["policy"] * len(varied)
 
 
 def _mean(figures: Figures, measure: str) -> float:
@@ -301,9 +299,10 @@ def _one_size(
     laws = [(each, each[measure]) for each in worst if each[measure]]
     size, unit = SECONDS.time_scale(max((law["quantiles"]["0.99"] for _, law in laws), default=1))
     varied = _varied(worst)
+    has_sizes = "policy" in varied or len({each["servers"] for each in worst}) > 1
     bars = [
         Line(
-            f"{_label(each, varied)} on {each['servers']}"
+            _label(each, varied) + f" on {each['servers']}" * has_sizes
             if varied
             else counted(each["servers"], "server"),
             range(3),

@@ -22,7 +22,8 @@ from .spells import comes_in_spells, filled_from_neighbours
 from .unlogged import with_lost, with_turned_away
 from .waiting import WHAT_TO_LOG, waiting_in
 
-_MISPLACED, _FEW_LOST = 0.4, 0.01
+_MISPLACED, _MOST_MISPLACED, _FEW_LOST = 0.4, 0.25, 0.01
+_MOST_TIES = 0.25
 _BASES = {
     "durations": "Service times are the logged durations",
     "started": "Service times run from each logged start, with the handover before it",
@@ -191,7 +192,12 @@ def _find_blocking(system: System, served: Served) -> None:
     most = system.most_in_service
     for log in _versions(system.log, served, has_queue=False):
         lost = log._generated[np.isnan(log._finished) & ~np.isnan(log._generated)]
-        if len(lost) >= 5 and (served.busy(lost) == most).mean() >= 1 - RACES:
+        found_full = served.busy(lost) == most
+        # On a coarse clock, some come at the same stamp as a delivery, yet before it.
+        tied = ~found_full & (served.busy(lost - 2 * served.rounding) == most)
+        races = RACES if log is system.log else 2 * RACES
+        is_blocking = len(lost) >= 5 and (found_full | tied).mean() >= 1 - races
+        if is_blocking and tied.mean() <= _MOST_TIES:
             system.log, system.rules["servers"], system.explains_losses = log, most, True
             system.notes.append(
                 f"The undelivered updates found {most} in service, so that is taken as the "
@@ -202,11 +208,13 @@ def _find_blocking(system: System, served: Served) -> None:
 
 def _find_queue(system: System, served: Served, servers: int) -> None:
     for log in _versions(system.log, served, has_queue=True):
-        history = History(log, served)
+        history = History(log, served, is_guessed=log is not system.log)
         match = best_rules(history, len(log.sources) > 1)
         # Added rows have only roughly the right times, so more of them seem to lose a race.
         added = (len(log) - len(system.log)) / len(served.rows)
-        if is_explained := match.missed <= (_MISPLACED * added if added else RACES):
+        if is_explained := match.missed <= (
+            min(_MISPLACED * added, _MOST_MISPLACED) if added else RACES
+        ):
             break
     rules = match.rules._replace(max_wait=match.rules.max_wait * float(log._clock.tick))
     system.log, system.rules = log, {"servers": servers, **rules._asdict()}

@@ -21,6 +21,7 @@ from .served import Served, under_way
 _MOST_EVENTS = 12_000
 # The share of misses that races account for.
 RACES = 0.03
+_UNSEEN_RACES = 0.005
 _ARRIVES, _IS_TAKEN, _STARTS_AT_ONCE = range(3)
 
 
@@ -43,9 +44,14 @@ class Match(NamedTuple):
 
 
 class History:
-    """A log's arrivals at the queue and departures from it, in order."""
+    """A log's arrivals at the queue and departures from it, in order.
 
-    def __init__(self, log: Log, served: Served) -> None:
+    Attributes:
+        races: The share of the starts that even the true rules may miss: the order of equal
+            stamps is unknown, and so is the exact time of a row that `is_guessed`.
+    """
+
+    def __init__(self, log: Log, served: Served, is_guessed: bool = False) -> None:
         self._log, self._served, waited = log, served, served.waited
         self._taken = served.began if served.started is None else served.started
         self._is_lost = np.isnan(log._finished) & ~np.isnan(log._generated)
@@ -72,6 +78,10 @@ class History:
         np.maximum.at(last, served.source, served.generated)
         self._last_served: list[float] = last.tolist()
         self.starts = max(int(np.count_nonzero(kinds[order] != _ARRIVES)), 1)
+        ties = np.isin(self._taken, log._generated[queued]) | np.isin(
+            served.finished, log._generated
+        )
+        self.races = min(_UNSEEN_RACES + float(ties.mean()) + is_guessed * RACES, RACES)
         self.longest_wait = float((self._taken - served.generated).max()) + 2 * served.rounding
 
     def misses(self, rules: QueueRules) -> Iterator[int]:
@@ -124,6 +134,20 @@ class History:
 
 
 def best_rules(history: History, several_sources: bool) -> Match:
+    """A queue for each source must beat a shared one by more than races.
+
+    It is not held to an order among the sources, so it can explain a race away.
+    """
+    best = _best_of(history, several_sources)
+    if not best.rules.queue_per_source:
+        return best
+    shared = _best_with(history, False, math.inf, history.races * history.starts)
+    if shared is None:
+        return best
+    return shared._replace(rivals=[*shared.rivals, shared.rules._replace(queue_per_source=True)])
+
+
+def _best_of(history: History, several_sources: bool) -> Match:
     """A limit on the wait is taken only if it does far better than any limit on the length."""
     plain = _best_with(history, several_sources, math.inf, math.inf)
     assert plain is not None
