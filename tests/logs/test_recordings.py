@@ -126,6 +126,7 @@ def test_a_campbell_file_is_read(tmp_path):
     ("sources", "rules"),
     [
         (1, {"servers": 1}),
+        (1, {"servers": 1, "queue": 1, "drop": "oldest"}),
         (2, {"servers": 1, "queue": 1, "drop": "oldest", "queue_per_source": False}),
         (2, {"servers": 1, "queue": 10, "drop": "oldest", "queue_per_source": False}),
     ],

@@ -192,6 +192,8 @@ def _find_blocking(system: System, served: Served) -> None:
     most = system.most_in_service
     for log in _versions(system.log, served, has_queue=False):
         lost = log._generated[np.isnan(log._finished) & ~np.isnan(log._generated)]
+        if len(lost) >= ENOUGH + 2 * most:  # Either end of a log may cut through some services.
+            lost = np.sort(lost)[most:-most]
         found_full = served.busy(lost) == most
         # On a coarse clock, some come at the same stamp as a delivery, yet before it.
         tied = ~found_full & (served.busy(lost - 2 * served.rounding) == most)

@@ -22,6 +22,7 @@ _MOST_EVENTS = 12_000
 # The share of misses that races account for.
 RACES = 0.03
 _UNSEEN_RACES = 0.005
+_FEW_OF_THE_LOSSES = 0.05
 _ARRIVES, _IS_TAKEN, _STARTS_AT_ONCE = range(3)
 
 
@@ -82,6 +83,7 @@ class History:
             served.finished, log._generated
         )
         self.races = min(_UNSEEN_RACES + float(ties.mean()) + is_guessed * RACES, RACES)
+        self.losses = int(np.count_nonzero(self._is_lost[rows[order]]))
         self.longest_wait = float((self._taken - served.generated).max()) + 2 * served.rounding
 
     def misses(self, rules: QueueRules) -> Iterator[int]:
@@ -152,6 +154,10 @@ def _best_of(history: History, several_sources: bool) -> Match:
     plain = _best_with(history, several_sources, math.inf, math.inf)
     assert plain is not None
     if plain.missed * history.starts < 3 or not history.lost.size:
+        return plain
+    # With periodic sources, dropping the oldest is a limit on waiting but for the races.
+    is_close = plain.missed * history.starts < _FEW_OF_THE_LOSSES * history.losses
+    if is_close and plain.missed <= 2 * history.races:
         return plain
     most = plain.missed * history.starts / 2
     if not (timed := _best_with(history, several_sources, history.longest_wait, most)):
