@@ -108,10 +108,8 @@ class LogEvidence:
         return Traffic(system.log, self._seed, system)
 
     def _exposes_spells(self, pool: Pool) -> bool:
-        """Whether updates that waited out the log's slow spells would now be served in them."""
-        present = self.pool
-        waits_less = pool.queue < present.queue or pool.servers > present.servers
-        return self._fitted.has_slow_spells and present.has_queue and waits_less
+        """Whether updates that waited out the log's slow spells may now be served in them."""
+        return self._fitted.has_slow_spells and self.pool.has_queue and pool != self.pool
 
     def _replay(self, pool: Pool) -> Figures | None:
         """The log's own traffic under these rules, if they leave the traffic as it was."""
