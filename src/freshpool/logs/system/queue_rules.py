@@ -21,6 +21,8 @@ from .served import Served, under_way
 _MOST_EVENTS = 12_000
 # The share of misses that races account for.
 RACES = 0.03
+_UNSEEN_RACES = 0.005
+_FEW_OF_THE_LOSSES = 0.05
 _ARRIVES, _IS_TAKEN, _STARTS_AT_ONCE = range(3)
 
 
@@ -43,9 +45,14 @@ class Match(NamedTuple):
 
 
 class History:
-    """A log's arrivals at the queue and departures from it, in order."""
+    """A log's arrivals at the queue and departures from it, in order.
 
-    def __init__(self, log: Log, served: Served) -> None:
+    Attributes:
+        races: The share of the starts that even the true rules may miss: the order of equal
+            stamps is unknown, and so is the exact time of a row that `is_guessed`.
+    """
+
+    def __init__(self, log: Log, served: Served, is_guessed: bool = False) -> None:
         self._log, self._served, waited = log, served, served.waited
         self._taken = served.began if served.started is None else served.started
         self._is_lost = np.isnan(log._finished) & ~np.isnan(log._generated)
@@ -67,7 +74,16 @@ class History:
         # Until then the queue may hold updates from before the log, or before the stretch.
         later = self._taken[served.generated >= self._first]
         self._known_from = later.min() if later.size else self._first
+        # Updates after a source's last served one may have been waiting when the log ended.
+        last = np.full(len(log.sources), -np.inf)
+        np.maximum.at(last, served.source, served.generated)
+        self._last_served: list[float] = last.tolist()
         self.starts = max(int(np.count_nonzero(kinds[order] != _ARRIVES)), 1)
+        ties = np.isin(self._taken, log._generated[queued]) | np.isin(
+            served.finished, log._generated
+        )
+        self.races = min(_UNSEEN_RACES + float(ties.mean()) + is_guessed * RACES, RACES)
+        self.losses = int(np.count_nonzero(self._is_lost[rows[order]]))
         self.longest_wait = float((self._taken - served.generated).max()) + 2 * served.rounding
 
     def misses(self, rules: QueueRules) -> Iterator[int]:
@@ -85,7 +101,8 @@ class History:
                 if drop == "oldest" and is_full:
                     queue.popitem(last=False)
                 elif drop == "newest":
-                    missed = is_full != is_lost and (is_full or max_wait == math.inf)
+                    may_stay = max_wait < math.inf or now > self._last_served[source]
+                    missed = is_full != is_lost and (is_full or not may_stay)
                 if drop == "oldest" or not (is_lost and (is_full or missed)):
                     queue[row] = now, is_lost
             else:
@@ -119,10 +136,28 @@ class History:
 
 
 def best_rules(history: History, several_sources: bool) -> Match:
+    """A queue for each source must beat a shared one by more than races.
+
+    It is not held to an order among the sources, so it can explain a race away.
+    """
+    best = _best_of(history, several_sources)
+    if not best.rules.queue_per_source:
+        return best
+    shared = _best_with(history, False, math.inf, history.races * history.starts)
+    if shared is None:
+        return best
+    return shared._replace(rivals=[*shared.rivals, shared.rules._replace(queue_per_source=True)])
+
+
+def _best_of(history: History, several_sources: bool) -> Match:
     """A limit on the wait is taken only if it does far better than any limit on the length."""
     plain = _best_with(history, several_sources, math.inf, math.inf)
     assert plain is not None
     if plain.missed * history.starts < 3 or not history.lost.size:
+        return plain
+    # With periodic sources, dropping the oldest is a limit on waiting but for the races.
+    is_close = plain.missed * history.starts < _FEW_OF_THE_LOSSES * history.losses
+    if is_close and plain.missed <= 2 * history.races:
         return plain
     most = plain.missed * history.starts / 2
     if not (timed := _best_with(history, several_sources, history.longest_wait, most)):
