@@ -5,17 +5,24 @@ TEST_TOOLS := ciw hypothesis mpmath pandas pytest pytest-xdist simpy xlsxwriter
 # Tests start many interpreters, each of which would compile SciPy's source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test browser chromium package docs lowest bench refresh-docs
+.PHONY: demo test lint kernels browser chromium package docs lowest bench refresh-docs
 
 demo: .venv/.installed
 	$(BIN)/freshpool solve --servers 8 --rate 16 --deadline 3
 
+# Kernels compile on one core while the other lints; otherwise both test workers would compile them.
 test: .venv/.installed-dev
+	$(MAKE) --no-print-directory --jobs 2 --output-sync kernels lint
+	$(BIN)/pytest -q -n 2 --dist worksteal $(PYTEST_FLAGS)
+
+lint: .venv/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/pytest -q -n 2 --dist worksteal
+
+kernels: .venv/.installed-dev
+	$(BIN)/freshpool compile
 
 browser: .venv/.installed-dev chromium
 	$(BIN)/pytest -q tests/browser

@@ -145,3 +145,11 @@ def test_ties_on_a_coarse_clock_change_no_rule(sources, rules):
 def test_a_lossy_link_whose_delay_is_whole_periods_is_no_pool():
     rows = [(n, n + 2 if n % 7 else None) for n in range(200)]
     assert find_system(fp.read_log(rows)).rules == {}
+
+
+@pytest.mark.parametrize(("delay", "is_doubted"), [(0, False), (0.1, True)])
+def test_a_delay_before_the_pool_does_not_pass_for_its_queue(delay, is_doubted):
+    rng = np.random.default_rng(1)
+    rows = one_worker(lambda _: rng.uniform(0.04, 0.05), 3, count=600)
+    system = find_system(fp.read_log([(sent, done + delay) for sent, done in rows if done]))
+    assert any("steady delay" in each for each in system.warnings) == is_doubted

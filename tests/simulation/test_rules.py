@@ -126,3 +126,12 @@ def age_while_sending(own, useful):
         for (start, stamp), (end, _) in itertools.pairwise(steps)
     )
     return area / (steps[-1][0] - due)
+
+
+@pytest.mark.parametrize(("rate", "times"), [(1, [0, 0, 1e-3]), (1e-9, [0.045])])
+def test_a_service_that_takes_no_time_at_the_edge_of_a_batch(rate, times):
+    """Beside a period of 1e9, a service of 0.045 is lost in the clock's rounding."""
+    pool = fp.Pool(servers=1, arrival_rate=rate, arrivals="periodic", service=fp.empirical(times))
+    run = fp.simulate(pool, 2 * 10**6 if rate < 1 else 10**4, rng=1)
+    assert run.fates().useful == 1
+    close(run.mean_latency(), np.mean(times), 0.05)

@@ -28,7 +28,7 @@ class Clock:
     def label(self, seconds: float) -> str:
         """A time since the origin, as the log would show it."""
         if self.zone is None:
-            return f"{float(self.origin) + seconds:.10g} s"
+            return f"{round(float(self.origin) + seconds, 6):.13g} s"
         moment = _EPOCH + datetime.timedelta(seconds=float(self.origin) + seconds)
         return (moment + datetime.timedelta(microseconds=500)).isoformat(
             " ", "milliseconds"

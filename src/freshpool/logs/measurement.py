@@ -307,6 +307,7 @@ def measure(log: Any) -> Measurement:
     measured = Measurement(as_log(log))
     if not any(map(measured.has_age, range(len(measured.sources)))):
         if len(measured.sources) > 1:
-            raise InvalidInput(f"{_TOO_FEW}, and no source has two: check the source column")
+            remedy = "check the source column" if len(measured.log) > 1 else "log for longer"
+            raise InvalidInput(f"{_TOO_FEW}, and no source has two: {remedy}")
         measured._aged(0)
     return measured

@@ -36,7 +36,7 @@ class OptionalLog(LogFlags):
     log: Annotated[
         str,
         Argument(
-            metavar="[LOG]",
+            metavar="LOG",
             help="A log, as for fit. Without one, describe a pool.",
             show_default=False,
         ),

@@ -24,6 +24,7 @@ from .waiting import WHAT_TO_LOG, waiting_in
 
 _MISPLACED, _MOST_MISPLACED, _FEW_LOST = 0.4, 0.25, 0.01
 _MOST_TIES = 0.25
+_TELLING_WAIT = 0.25  # of a service time
 _BASES = {
     "durations": "Service times are the logged durations",
     "started": "Service times run from each logged start, with the handover before it",
@@ -129,6 +130,8 @@ def find_system(log: Log, servers: float | None = None, *, may_wait: bool = True
     work = work_of(served, system.rules.get("parallelism", math.inf))
     if servers is None and may_wait and served.started is None and not warning:
         _doubt_the_servers(system, served, work)
+    if size is not None and not warning:
+        _doubt_the_least_wait(system, served, work)
     if system.rules.get("queue") == math.inf and np.isnan(log._finished).mean() < _FEW_LOST:
         _find_pushed_out(system, served, work)
     system.work = np.r_[system.work, np.full(len(system.log) - len(log), np.nan)]
@@ -167,6 +170,21 @@ def _doubt_the_servers(system: System, served: Served, work: Floats) -> None:
     elif system.basis == "durations":
         system.notes.append(
             f"No queue shows in the deliveries, but durations may include waiting. {WHAT_TO_LOG}."
+        )
+
+
+def _doubt_the_least_wait(system: System, served: Served, work: Floats) -> None:
+    """Behind servers that are never idle, a steady delay elsewhere passes for a longer queue."""
+    usual = float(np.median(work))
+    starts = served.finished - usual if served.started is None else served.started
+    if (least := float((starts - served.generated).min())) > _TELLING_WAIT * usual:
+        time = Units(seconds=True).time(least * float(system.log._clock.tick), 2)
+        # Logged drops that the rules explain leave room only for a delay of whole periods.
+        has_drops = len(system.log) == len(system.work) and system.rules["queue"] < math.inf
+        (system.notes if has_drops and system.explains_losses else system.warnings).append(
+            f"No update waited less than about {time}, which is blamed on the queue. If it is a "
+            "steady delay outside the pool, as of a camera or a network, the ages predicted for "
+            "other pools are too low by up to that. To tell, log from the pool's start."
         )
 
 

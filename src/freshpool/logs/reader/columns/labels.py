@@ -107,6 +107,6 @@ def conditions_of(where: Where) -> list[Condition]:
     for text in [where] if isinstance(where, str) else where or []:
         match = re.fullmatch(r"\s*(.+?)\s*(!=|<=|>=|==?|<|>)\s*(.*?)\s*", str(text))
         if not match or (match[2] in _ORDERS and np.isnan(_number(match[3]))):
-            raise InvalidInput(f"a filter reads like success=true or status<400, not {text!r}")
+            raise InvalidInput(f"where must read like success=true or status<400, not {text!r}")
         conditions.append(Condition(*match.groups()))
     return conditions
