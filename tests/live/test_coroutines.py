@@ -170,8 +170,10 @@ def test_many_submitting_threads(pool, caplog):
         try:
             crowds.append(len(running))
             await asyncio.sleep(0)
+        except asyncio.CancelledError:
+            await asyncio.sleep(0)  # It is slow to stop.
+            raise
         finally:
-            await asyncio.sleep(0)
             running.remove(item)
 
     def send(runner, sender):

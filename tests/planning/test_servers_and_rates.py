@@ -138,7 +138,7 @@ def test_commands(command, tmp_path):
     assert [each["servers"] for each in sized] == [9, 6, 6]
     assert all(each["violation"] <= 1e-6 < each["one_fewer"] for each in sized)
     refused = command("size --rate 6 --deadline 3 --epsilon 1e-6")
-    assert (refused.status, "4.56e-06" in refused.err) == (3, True)
+    assert (refused.status, "4.56e-6" in refused.err) == (3, True)
     rated = command("rate --servers 8 --deadline 3 --epsilon 1e-6 --json --plot b.png").json[
         "results"
     ]

@@ -72,7 +72,6 @@ class Replication:
             return
         tally.warm_up[batch] += warm_up
         tally.replications[batch] += 1
-        servers.settle()
         tally.started_late[batch] |= servers.monitors["deliveries"] == 0
         servers.age_the_undelivered()
         # The cycles at both ends count as far as they lie inside, or long ones would be missed.
@@ -83,7 +82,6 @@ class Replication:
             tally.add(servers.run(block, row), batch, servers.slack)
             row += len(block.times)
             yield len(block.times)
-        tally.add(servers.settle(), batch, servers.slack)
         tally.add(servers.cut(), batch, servers.slack, peaked=False)
         tally.latencies[batch] += servers.take_latencies()
         # Later arrivals can still preempt or overtake the counted updates.

@@ -140,20 +140,11 @@ class Servers:
             # A backlog can run the clock far past the last block, and its rounding grows with it.
             work = float(seated * np.median(self._seated()["service"]))
             self.slack = max(self.slack, _SLACK * work / min(rules.servers, rules.parallelism))
-        return self.run(self._no_arrival(_END), NOBODY, ledger)
-
-    def settle(self) -> Cycles:
-        """Finish what takes no time, and so is due at the instant of the last arrival."""
-        slack, cycles = self.slack, self.run(self._no_arrival(0.0))
-        self.slack = slack
-        return cycles
-
-    def _no_arrival(self, time: float) -> Arrivals:
         nothing, nobody = np.zeros(1), np.array([len(self.monitors)], dtype=np.uint32)
-        return Arrivals(np.array([time]), nobody, nothing, nothing)
+        return self.run(Arrivals(np.array([_END]), nobody, nothing, nothing), NOBODY, ledger)
 
     def cut(self) -> Cycles:
-        """End every cycle now, short of its peak, and start it again. Call `settle` first."""
+        """End every cycle now, short of its peak, and start it again."""
         known = np.flatnonzero(self.monitors["since"] > -math.inf)
         cycles = Cycles(
             known.astype(np.uint32), self.monitors["age"][known], -self.monitors["since"][known]

@@ -163,7 +163,8 @@ def _deliver(rules: Rules, state: State, seat: int, output: Output) -> None:
     update, source = state.seats[seat], state.seats[seat]["source"]
     monitor, counters, cycles = state.monitors[source], state.counters[0], output.cycles
     now = counters["time"]
-    if now - monitor["since"] <= rules.slack:
+    # With no delivery counted, the cycle began at the edge of a batch and not at a delivery.
+    if now - monitor["since"] <= rules.slack and monitor["deliveries"]:
         # The last delivery was at this same instant, and turns out not to be the freshest.
         now = monitor["since"]
         state.fates[source, USEFUL] -= monitor["row"] != NOBODY
