@@ -13,7 +13,7 @@ demo: .venv/.installed
 # Kernels compile on one core while the other lints; otherwise both test workers would compile them.
 test: .venv/.installed-dev
 	$(MAKE) --no-print-directory --jobs 2 --output-sync kernels lint
-	$(BIN)/pytest -q -n 2 --dist worksteal $(PYTEST_FLAGS)
+	$(BIN)/pytest -q -n 2 --dist worksteal
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
@@ -40,7 +40,6 @@ docs: .venv/.installed-dev
 
 # The manual's examples are left out, as their last digits and random draws depend on versions.
 lowest: .venv/.installed-dev
-	$(BIN)/pip install --quiet uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/lowest
 	$(BIN)/uv pip install --quiet --python build/lowest --resolution lowest-direct --editable '.[dask]'
 	$(BIN)/uv pip install --quiet --python build/lowest $(TEST_TOOLS)
@@ -59,6 +58,9 @@ $(BIN)/pip:
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
+# uv takes a quarter of the time, but does not read pip's settings, such as a mirror.
 .venv/.installed-dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --no-compile --editable '.[dev]'
+	$(BIN)/pip install --quiet uv
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --editable '.[dev]' \
+	|| $(BIN)/pip install --quiet --no-compile --editable '.[dev]'
 	touch $@ .venv/.installed

@@ -138,7 +138,9 @@ def test_a_preempted_update_never_completes():
 
 @pytest.mark.parametrize("policy", POLICIES)
 @pytest.mark.parametrize("servers", [1, 3, 700])
-def test_a_completion_comes_before_an_arrival_at_its_instant(servers, policy):
+def test_a_completion_comes_before_an_arrival_at_its_instant(servers, policy, monkeypatch):
+    if servers > 3:  # Particles take seconds to find nothing in so large a pool.
+        monkeypatch.setattr("freshpool.simulation.far_tails.named_deadlines.MOST_FOLLOWED", 0)
     service = servers / 10
     run = simulated(
         servers,

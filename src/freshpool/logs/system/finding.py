@@ -182,9 +182,8 @@ def _doubt_the_least_wait(system: System, served: Served, work: Floats) -> None:
         # Logged drops that the rules explain leave room only for a delay of whole periods.
         has_drops = len(system.log) == len(system.work) and system.rules["queue"] < math.inf
         (system.notes if has_drops and system.explains_losses else system.warnings).append(
-            f"No update waited less than about {time}, which is blamed on the queue. If it is a "
-            "steady delay outside the pool, as of a camera or a network, the ages predicted for "
-            "other pools are too low by up to that. To tell, log from the pool's start."
+            f"Every update waited {time} or more. If that is a steady delay outside the pool, as "
+            "of a camera or a network, other pools will be that much staler than predicted."
         )
 
 
