@@ -11,8 +11,8 @@ from ..planning.rates import RatePlan
 from ..planning.servers import ServerPlan
 from ..support import checks
 from ..support.errors import InvalidInput
-from .answers.allocations import allocation_charts
-from .answers.plan_charts import rates_chart, servers_chart
+from .answers.plans.allocations import allocation_charts
+from .answers.plans.charts import rates_chart, servers_chart
 from .answers.sweeps import sweep_chart
 from .answers.tails import DOWN_TO, tail_chart
 from .rendering.drawing import draw

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from typer import Argument
 
 from ...display.answers.advice.answer import advice_answer
-from ...display.answers.measured import SECONDS, log_data
+from ...display.answers.logs.measured import SECONDS, log_data
 from ...logs.fitting import fit
 from ...model.units import Quantities
 from ...planning.advice import advise as advising

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Option
 
-from ...display.answers.allocations import allocation_answer
+from ...display.answers.plans.allocations import allocation_answer
 from ...model.units import MESSAGE_UNITS
 from ...planning.allocation.allocate import OBJECTIVES, Allocation
 from ...planning.allocation.allocate import allocate as allocate_rates

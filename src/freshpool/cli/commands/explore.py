@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ...display.answers.ages import source_label
-from ...display.answers.measured import SECONDS
+from ...display.answers.logs.measured import SECONDS
 from ...logs import fitting
 from ...logs.fitted import FittedPool
 from ...scenario.reading import SERVICE_KEYS, flag_of

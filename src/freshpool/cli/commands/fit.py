@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import Annotated
 
-from ...display.answers.fitted import fit_answer
-from ...display.answers.measured import SECONDS
+from ...display.answers.logs.fitted import fit_answer
+from ...display.answers.logs.measured import SECONDS
 from ...logs import fitting
 from ...scenario.rules import read_servers
 from ...scenario.writing import write_scenario

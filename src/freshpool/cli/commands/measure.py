@@ -2,7 +2,7 @@
 
 from typer import Exit
 
-from ...display.answers.measured import SECONDS, measurement_answer
+from ...display.answers.logs.measured import SECONDS, measurement_answer
 from ...logs import measurement
 from ..flags.log import LogFlags, ScenarioFile
 from ..flags.output import Output

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from ...display.answers.plans import rates_answer
+from ...display.answers.plans.answer import rates_answer
 from ...planning.outcomes import plans_of
 from ...planning.rates import min_rate
 from ...planning.real_law import target_claims

@@ -5,8 +5,8 @@ from typing import Annotated
 
 from typer import Exit
 
-from ...display.answers.measured import SECONDS
-from ...display.answers.replayed import describe_traffic, replay_answer, replay_figures
+from ...display.answers.logs.measured import SECONDS
+from ...display.answers.logs.replayed import describe_traffic, replay_answer, replay_figures
 from ...logs.replaying import Replay, rules_for, traffic_of
 from ...model.units import Quantities
 from ...scenario.reading import Settings

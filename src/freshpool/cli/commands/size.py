@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from ...display.answers.plans import servers_answer
+from ...display.answers.plans.answer import servers_answer
 from ...planning.outcomes import plans_of
 from ...planning.refusals import IN_PERCENT
 from ...planning.servers import min_servers

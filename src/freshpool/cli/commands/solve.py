@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Exit, Option
 
-from ...display.answers.plans import failures
+from ...display.answers.plans.answer import failures
 from ...display.answers.policies import policies_answer
 from ...display.answers.simulated import add_check
 from ...exact.solution import solve as solve_pool

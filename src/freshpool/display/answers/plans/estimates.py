@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
-from ...model.units import number
-from ...planning.outcomes import plans_of
-from ...planning.targets import estimate_texts
+from ....model.units import number
+from ....planning.outcomes import plans_of
+from ....planning.targets import estimate_texts
 
 # A figure and the ends of its interval; only the figure, if it is exact.
 Figure = Sequence[float]

@@ -3,18 +3,18 @@
 from collections.abc import Iterator
 from typing import Any
 
-from ...logs.evidence.agreement import FACTOR
-from ...logs.fitted import FittedPool, SourceFit
-from ...model.distributions.distribution import Distribution
-from ...model.units import counted, percent
-from ...support.table import MOST_ROWS, Table
-from ..answer import Answer
-from ..chart import Chart
-from . import ages
-from .ages import MOST_SOURCES_SHOWN, Figures
+from ....logs.evidence.agreement import FACTOR
+from ....logs.fitted import FittedPool, SourceFit
+from ....model.distributions.distribution import Distribution
+from ....model.units import counted, percent
+from ....support.table import MOST_ROWS, Table
+from ...answer import Answer
+from ...chart import Chart
+from .. import ages
+from ..ages import MOST_SOURCES_SHOWN, Figures
+from ..pools import pool_data, pool_sentence
+from ..tails import tail_chart
 from .measured import SECONDS, Deadlines, age_cells, log_data, share_over
-from .pools import pool_data, pool_sentence
-from .tails import tail_chart
 
 _MOST_WARNINGS = 20
 

@@ -4,16 +4,17 @@ import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
-from ...logs.evidence.start_up import start_up_remarks
-from ...logs.replaying import Replay
-from ...logs.system.finding import System
-from ...model.pool import Pool
-from ...model.units import counted, percent
-from ...support.table import Table
-from ..answer import Answer
-from ..chart import Chart, Line, Rule, with_unit
-from . import ages, deliveries
-from .ages import MOST_SOURCES_SHOWN, Figures
+from ....logs.evidence.start_up import start_up_remarks
+from ....logs.replaying import Replay
+from ....logs.system.finding import System
+from ....model.pool import Pool
+from ....model.units import counted, percent
+from ....support.table import Table
+from ...answer import Answer
+from ...chart import Chart, Line, Rule, with_unit
+from .. import ages, deliveries
+from ..ages import MOST_SOURCES_SHOWN, Figures
+from ..pools import policy_key, rule_texts, rules_data
 from .measured import (
     DELIVERY_HEADER,
     DELIVERY_KEY,
@@ -33,7 +34,6 @@ from .measured import (
     stalest,
     too_short,
 )
-from .pools import policy_key, rule_texts, rules_data
 
 # The figures of every source in one pool.
 Outcome = list[Figures]

@@ -5,21 +5,21 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
-from ...model.pool import Pool
-from ...model.units import Units, counted, number
-from ...planning.outcomes import plans_of
-from ...planning.rate_grid import rounded_rate
-from ...planning.rates import RatePlan
-from ...planning.refusals import under
-from ...planning.servers import ServerPlan
-from ...planning.targets import TargetPlan
-from ...support.errors import Infeasible
-from ...support.table import MOST_ROWS, Table
-from ..answer import Answer
-from .ages import source_label
-from .plan_charts import chance_of, rates_chart, servers_chart
-from .plan_estimates import estimate_notes, figure_of, figure_rows
-from .pools import policy_notes, pool_data, pool_sentence
+from ....model.pool import Pool
+from ....model.units import Units, counted, number
+from ....planning.outcomes import plans_of
+from ....planning.rate_grid import rounded_rate
+from ....planning.rates import RatePlan
+from ....planning.refusals import under
+from ....planning.servers import ServerPlan
+from ....planning.targets import TargetPlan
+from ....support.errors import Infeasible
+from ....support.table import MOST_ROWS, Table
+from ...answer import Answer
+from ..ages import source_label
+from ..pools import policy_notes, pool_data, pool_sentence
+from .charts import chance_of, rates_chart, servers_chart
+from .estimates import estimate_notes, figure_of, figure_rows
 
 # Each policy's plan, or why it has none.
 Outcomes = Mapping[str, Any]

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ...model.pool import Pool
-from ...model.units import Units
-from ...planning.judge import Judge
-from ...planning.rates import RatePlan
-from ...planning.servers import ServerPlan
-from ...planning.targets import TargetPlan, Targets
-from ...support.errors import NotSolvable
-from ..chart import Chart, Line, Rule, with_unit
+from ....model.pool import Pool
+from ....model.units import Units
+from ....planning.judge import Judge
+from ....planning.rates import RatePlan
+from ....planning.servers import ServerPlan
+from ....planning.targets import TargetPlan, Targets
+from ....support.errors import NotSolvable
+from ...chart import Chart, Line, Rule, with_unit
 
 _SIZES_DRAWN, _ESTIMATES_DRAWN, _PRECISION = 16, 10, 0.3
 

@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from ...logs.evidence.start_up import start_up_remarks
-from ...logs.measurement import Measurement
-from ...model.units import Units, counted, number, percent, percent_range
-from ...support.table import MOST_ROWS, Table
-from ..answer import Answer
-from ..chart import Chart, Line, Rule, with_unit
-from . import ages, deliveries
-from .ages import MOST_SOURCES_SHOWN, Figures
-from .tails import tail_chart
+from ....logs.evidence.start_up import start_up_remarks
+from ....logs.measurement import Measurement
+from ....model.units import Units, counted, number, percent, percent_range
+from ....support.table import MOST_ROWS, Table
+from ...answer import Answer
+from ...chart import Chart, Line, Rule, with_unit
+from .. import ages, deliveries
+from ..ages import MOST_SOURCES_SHOWN, Figures
+from ..tails import tail_chart
 
 SECONDS = Units(seconds=True)
 DELIVERY_HEADER = ("a second", "latency", "dropped")

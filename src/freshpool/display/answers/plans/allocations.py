@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from ...model.units import Units, number
-from ...planning.allocation.allocate import Allocation
-from ...planning.outcomes import plans_of
-from ...planning.refusals import under
-from ...planning.targets import estimate_phrase
-from ...support.table import MOST_ROWS
-from ..answer import Answer
-from ..chart import Chart, Line, with_unit
-from .ages import source_label
-from .plan_estimates import Figure, figure_of, figure_rows
-from .plans import outcome_row, plans_answer
+from ....model.units import Units, number
+from ....planning.allocation.allocate import Allocation
+from ....planning.outcomes import plans_of
+from ....planning.refusals import under
+from ....planning.targets import estimate_phrase
+from ....support.table import MOST_ROWS
+from ...answer import Answer
+from ...chart import Chart, Line, with_unit
+from ..ages import source_label
+from .answer import outcome_row, plans_answer
+from .estimates import Figure, figure_of, figure_rows
 
 _GOALS = {
     "mean": "weighted mean {age}",

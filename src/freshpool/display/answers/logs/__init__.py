@@ -1,0 +1,1 @@
+"""The answers of `measure`, `fit` and `replay`."""
