@@ -146,7 +146,7 @@ def sleeping_ages(seconds):
 
 def hashing_ages(seconds):
     """Each needs the cores to itself. Nothing in this traffic is random, so a short run will do."""
-    cores, work = len(os.sched_getaffinity(0)), hasher()
+    cores = len(os.sched_getaffinity(0))
     for servers in 1, cores, 4 * cores:
         pool = fp.Pool(
             servers=servers,
@@ -155,7 +155,7 @@ def hashing_ages(seconds):
             service=fp.deterministic(MEAN_SERVICE),
             parallelism=cores,
         )
-        log = on_threads(work, pool, *traffic(pool, seconds))
+        log = on_threads(hasher(), pool, *traffic(pool, seconds))  # The speed of a core drifts.
         compared(f"Threads hashing on {cores} cores", pool, seconds, log)
 
 
