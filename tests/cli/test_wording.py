@@ -10,7 +10,7 @@ import typer
 import freshpool as fp
 from freshpool.cli import app
 from freshpool.cli.help import IGNORED
-from freshpool.model.units import percent, percent_range
+from freshpool.model.units import number, percent, percent_range
 
 LAWS = {
     "lognormal:mean=80ms,cv=0.4": "lognormal, mean 80 ms, cv 0.4",
@@ -164,3 +164,7 @@ def test_the_reason_in_json_is_worded_as_the_warning_is(command):
     assert reasons
     assert all(reason.endswith("`freshpool simulate`") for reason in reasons)
     assert not PYTHON.search(" ".join(reasons + said["warnings"]))
+
+
+def test_a_figure_that_rounds_up_to_a_power_of_ten_has_no_exponent():
+    assert [number(99.99, 2), number(9999.7), percent(0.9999, 2)] == ["100", "10,000", "100 %"]

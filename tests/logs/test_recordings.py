@@ -147,9 +147,13 @@ def test_a_lossy_link_whose_delay_is_whole_periods_is_no_pool():
     assert find_system(fp.read_log(rows)).rules == {}
 
 
-@pytest.mark.parametrize(("delay", "is_doubted"), [(0, False), (0.1, True)])
-def test_a_delay_before_the_pool_does_not_pass_for_its_queue(delay, is_doubted):
+@pytest.mark.parametrize(
+    ("delay", "first", "has_drops", "is_doubted"),
+    [(0, 0, False, False), (0.1, 0, False, True), (0.1, 0, True, True), (0, 100, True, False)],
+)
+def test_a_delay_outside_the_pool_does_not_pass_for_its_queue(delay, first, has_drops, is_doubted):
     rng = np.random.default_rng(1)
     rows = one_worker(lambda _: rng.uniform(0.04, 0.05), 3, count=600)
-    system = find_system(fp.read_log([(sent, done + delay) for sent, done in rows if done]))
+    rows = [(sent, done and done + delay) for sent, done in rows[first:] if done or has_drops]
+    system = find_system(fp.read_log(rows))
     assert any("steady delay" in each for each in system.warnings) == is_doubted

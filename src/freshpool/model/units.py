@@ -84,7 +84,7 @@ def number(value: float | None, digits: int = 4) -> str:
     """A figure for people: `digits` significant ones, and never an exponent for a plain count."""
     if value is None or math.isnan(value):
         return "–"
-    if 10**digits <= abs(value) < 1e7:
+    if 10**digits - 0.5 <= abs(value) < 1e7:
         return f"{value:,.0f}"
     return re.sub(r"e([+-])0", r"e\1", f"{value:.{digits}g}").replace("e+", "e")
 
@@ -106,7 +106,7 @@ def percent_range(low: float, high: float, digits: int = 2) -> str:
 
 def _hundredths(share: float, digits: int) -> str:
     value = 100 * share
-    return f"{value:,.0f}" if 10**digits - 0.5 <= value < 1e15 else number(value, digits)
+    return f"{value:,.0f}" if 1e7 <= value < 1e15 else number(value, digits)
 
 
 def counted(count: float, noun: str) -> str:

@@ -177,14 +177,18 @@ def _doubt_the_least_wait(system: System, served: Served, work: Floats) -> None:
     """Behind servers that are never idle, a steady delay elsewhere passes for a longer queue."""
     usual = float(np.median(work))
     starts = served.finished - usual if served.started is None else served.started
-    if (least := float((starts - served.generated).min())) > _TELLING_WAIT * usual:
-        time = Units(seconds=True).time(least * float(system.log._clock.tick), 2)
-        # Logged drops that the rules explain leave room only for a delay of whole periods.
-        has_drops = len(system.log) == len(system.work) and system.rules["queue"] < math.inf
-        (system.notes if has_drops and system.explains_losses else system.warnings).append(
-            f"Every update waited {time} or more. If that is a steady delay outside the pool, as "
-            "of a camera or a network, other pools will be that much staler than predicted."
-        )
+    waits = starts - served.generated
+    if waits.min() <= _TELLING_WAIT * usual:
+        return
+    # Logged drops that the rules explain leave room only for a delay of whole periods. That shows
+    # if the log begins with the pool: the first update then waits less than the others.
+    has_drops = len(system.log) == len(system.work) and system.rules["queue"] < math.inf
+    is_likely_queue = has_drops and system.explains_losses and waits[0] > np.quantile(waits, 0.01)
+    time = Units(seconds=True).time(float(waits.min() * float(system.log._clock.tick)), 2)
+    (system.notes if is_likely_queue else system.warnings).append(
+        f"Every update waited {time} or more. If that is a steady delay outside the pool, as of a "
+        "camera or a network, other pools will be that much staler than predicted."
+    )
 
 
 def _versions(log: Log, served: Served, has_queue: bool) -> Iterator[Log]:

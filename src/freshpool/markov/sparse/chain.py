@@ -28,6 +28,7 @@ def _too_stiff() -> NotSolvable:
 
 
 def _solved(blocks: Blocks, theta: complex, inflow: Floats) -> tuple[np.ndarray, float]:
+    Progress("", None).advance()  # One solve can take seconds, and may no longer be wanted.
     y = inflow.astype(type(theta))
     work = block_solve.solve(blocks, theta, y)
     if work == block_solve.FAILED:
