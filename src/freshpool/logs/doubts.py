@@ -18,6 +18,7 @@ from ..support.errors import Overloaded
 from .diagnosis import ENOUGH, Seen
 from .fitted import SourceFit
 from .measurement import Measurement
+from .system.evidence import centred_ranks
 
 _PARTS = 5
 _FAR_OFF = 0.05
@@ -46,9 +47,8 @@ def sentences_of(doubts: Mapping[str, Sequence[Doubt]], is_alone: bool) -> Itera
 
 def _persistence(values: Floats) -> float:
     """The rank correlation of each value with the next, or 0 if it may be chance."""
-    _, group, sizes = np.unique(values, return_inverse=True, return_counts=True)
-    ranks = (sizes.cumsum() - sizes / 2)[group] - len(values) / 2
-    correlation = float(ranks[1:] @ ranks[:-1] / (ranks @ ranks)) if len(sizes) > 1 else 0.0
+    ranks = centred_ranks(values)
+    correlation = float(ranks[1:] @ ranks[:-1] / (ranks @ ranks)) if ranks.any() else 0.0
     return correlation if correlation > max(0.25, 4 / math.sqrt(len(values))) else 0.0
 
 

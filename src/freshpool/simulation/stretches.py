@@ -39,14 +39,20 @@ def updates_to_cover(pool: Pool) -> int:
     return int(min(_PASSES * longest * sum(pool.rates), _MOST_UPDATES))
 
 
+def reach(pool: Pool, source: int) -> float:
+    """The least share of the time that the log behind this source could show."""
+    name = pool.sources[source]
+    own = (pool.stretches or {}).get(name)
+    return max(own.reach if own else 0.0, (pool.reach or {}).get(name, 0.0))
+
+
 def beyond_reach(pool: Pool, chances: Mapping[int, float]) -> Iterator[str]:
     """A warning of probabilities, by source index, too small for the log to have shown."""
     stretches = pool.stretches or {}
-    known = dict(pool.reach or {}) | {name: own.reach for name, own in stretches.items()}
     reaches = {
-        name: known[name]
+        pool.sources[index]: least
         for index, chance in chances.items()
-        if chance < known.get(name := pool.sources[index], 0)
+        if chance < (least := reach(pool, index))
     }
     if reaches:
         whose = f" for {checks.listed(reaches, 6)}" * (len(pool.sources) > 1)

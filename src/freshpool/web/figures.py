@@ -16,10 +16,11 @@ from ..simulation.estimates import SimulatedDistribution
 from ..simulation.event_loop.state import BLOCKED, PREEMPTED
 from ..simulation.result import Simulation
 from ..simulation.simulate import simulate
+from ..simulation.stretches import reach
 from ..simulation.tally import AGE, PEAK, ratio_and_variance
 from ..support.errors import NeverDelivered, NotSolvable
 from ..support.progress import Abandoned
-from .setting import Target, reach
+from .setting import Target
 from .work import Allowance
 
 SEED = 1

@@ -7,8 +7,9 @@ from functools import partial
 from ..display.answers.ages import source_label
 from ..model.pool import Pool
 from ..model.units import LEAST_PERCENT, counted, number, percent
+from ..simulation.stretches import reach
 from .figures import Banded, Data
-from .setting import Setting, reach
+from .setting import Setting
 from .start import GIVEN, Start
 
 _MOST_DIGITS = 6

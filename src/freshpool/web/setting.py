@@ -16,6 +16,7 @@ from ..model.units import Quantities, Units
 from ..scenario.presets import PRESETS, Preset
 from ..scenario.rules import read_number, read_servers, rule_readers
 from ..scenario.writing import law_table
+from ..simulation.stretches import reach
 from ..support import checks
 from ..support.errors import InvalidInput
 from .start import GIVEN, SHAPES, Start, Values
@@ -231,13 +232,6 @@ def _traffic(controls: _Controls, start: Start, originals: list[int]) -> dict[st
     if controls.used["shape"] == start.values["shape"]:
         fields["reach"] = {new: least for new, old in copied if (least := reach(pool, old))}
     return fields
-
-
-def reach(pool: Pool, source: int) -> float:
-    """The least share of the time that the log behind this source could show."""
-    name = pool.sources[source]
-    own = (pool.stretches or {}).get(name)
-    return max(own.reach if own else 0.0, (pool.reach or {}).get(name, 0.0))
 
 
 def _are_alike(pool: Pool) -> bool:

@@ -12,7 +12,6 @@ from ...planning.allocation.allocate import OBJECTIVES, Allocation
 from ...planning.allocation.allocate import allocate as allocate_rates
 from ...planning.outcomes import plans_of
 from ...planning.real_law import Claim
-from ...planning.refusals import IN_PERCENT
 from ...scenario.scenario import Scenario
 from ...support import checks
 from ..flags.approximation import Approximation
@@ -68,7 +67,6 @@ def allocate(
         min_rate=min_rate,
         max_rate=max_rate,
     )
-    IN_PERCENT.set("%" in "".join(epsilon or []))
     pools, count = scenario.pools, len(scenario.pool.rates)
     if total is not None:
         pools = [

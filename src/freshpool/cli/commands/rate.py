@@ -6,7 +6,6 @@ from ...display.answers.plans.answer import rates_answer
 from ...planning.outcomes import plans_of
 from ...planning.rates import min_rate
 from ...planning.real_law import target_claims
-from ...planning.refusals import IN_PERCENT
 from ...support.errors import InvalidInput
 from ..flags.approximation import Approximation
 from ..flags.output import Output
@@ -32,7 +31,6 @@ def rate(
     A source with a target needs no --rate. One without keeps the rate that it is given.
     """
     scenario = flags.read(rates_needed=False, deadline=deadline, epsilon=epsilon)
-    IN_PERCENT.set("%" in "".join(epsilon or []))
     target = target_of(scenario)
     for name in scenario.without_rate - target["deadline"].keys():
         raise InvalidInput(f"source {name!r} has neither a rate nor a deadline: give it one")

@@ -4,7 +4,6 @@ from functools import partial
 
 from ...display.answers.plans.answer import servers_answer
 from ...planning.outcomes import plans_of
-from ...planning.refusals import IN_PERCENT
 from ...planning.servers import min_servers
 from ...planning.targets import Targets
 from ..flags.approximation import Approximation
@@ -28,7 +27,6 @@ def size(
 ) -> None:
     """Find the fewest servers that meet a target."""
     scenario = flags.read(deadline=deadline, epsilon=epsilon)
-    IN_PERCENT.set("%" in "".join(epsilon or []))
     target = target_of(scenario)
     pools = approximation.of_pools(scenario.pools, resized=True)
     outcomes = approximation.planned(

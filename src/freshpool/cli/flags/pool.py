@@ -10,6 +10,7 @@ from typer import Option
 
 from ...model.result import source_index
 from ...model.units import MESSAGE_UNITS
+from ...planning.refusals import IN_PERCENT
 from ...scenario.presets import PRESETS
 from ...scenario.reading import (
     POOL_KEYS,
@@ -128,6 +129,7 @@ class PoolFlags(QueueFlags, _Pool):
         """The scenario file, if any, under these flags and the command's own flags by source."""
         scenario = Scenario(self.settings(**per_source), rates_needed)
         MESSAGE_UNITS.set(scenario.units)
+        IN_PERCENT.set("%" in "".join(per_source.get("epsilon") or []))
         return scenario
 
     def settings(self, **per_source: list[str] | None) -> Settings:

@@ -45,12 +45,12 @@ def correlation(first: Floats, second: Floats) -> float:
     """The size of their rank correlation, or 0 if it may be chance."""
     if len(first) < 3:
         return 0.0
-    x, y = _centred_ranks(first), _centred_ranks(second)
+    x, y = centred_ranks(first), centred_ranks(second)
     size = abs(float(x @ y)) / (math.sqrt((x @ x) * (y @ y)) or 1.0)
     return size if size > BEYOND_CHANCE / math.sqrt(len(x)) else 0.0
 
 
-def _centred_ranks(values: Floats) -> Floats:
+def centred_ranks(values: Floats) -> Floats:
     _, group, sizes = np.unique(values, return_inverse=True, return_counts=True)
     return (sizes.cumsum() - sizes / 2)[group] - len(values) / 2
 

@@ -184,7 +184,7 @@ def _doubt_the_least_wait(system: System, served: Served, work: Floats) -> None:
     # if the log begins with the pool: the first update then waits less than the others.
     has_drops = len(system.log) == len(system.work) and system.rules["queue"] < math.inf
     is_likely_queue = has_drops and system.explains_losses and waits[0] > np.quantile(waits, 0.01)
-    time = Units(seconds=True).time(float(waits.min() * float(system.log._clock.tick)), 2)
+    time = Units(seconds=True).time(waits.min() * float(system.log._clock.tick), 2)
     (system.notes if is_likely_queue else system.warnings).append(
         f"Every update waited {time} or more. If that is a steady delay outside the pool, as of a "
         "camera or a network, other pools will be that much staler than predicted."
