@@ -93,6 +93,15 @@ def figure(page, name, part="value"):
     return page.locator(f"[data-figure={name}] .{part}")
 
 
+def first_dot(page, chart):
+    """Its place in the plot, read in one step, as any reply replaces the drawing."""
+    place = """(selector) => {
+        const dot = document.querySelector(selector);
+        return dot && { x: dot.cx.baseVal.value, y: dot.cy.baseVal.value };
+    }"""
+    return page.wait_for_function(place, arg=f"#{chart}:not(.stale) circle.dot.now").json_value()
+
+
 def exact_mean(servers, rate):
     return f"{fp.solve(fp.Pool(servers=servers, arrival_rate=rate)).aoi().mean():.3g}"
 
@@ -104,7 +113,7 @@ def test_the_example_is_mended_by_mouse_and_the_address_keeps_it(example, opened
     expect(page.locator("#status")).to_have_text(re.compile("2,000,000 frames.*ranges$"))
     expect(page.locator("#timeline .plot .dropped").first).to_be_attached()
     page.get_by_role("button", name="Pin to compare").click()
-    page.locator("#servers circle.dot.now").first.click(force=True)
+    page.locator("#servers .plot").click(position=first_dot(page, "servers"))
     expect(page.get_by_label("Workers", exact=True)).to_have_value("2")
     expect(page.locator("#verdict")).to_contain_text("Meets")
     expect(page).to_have_url(re.compile(r"&servers=2&.*&pin\.servers=1&"))
@@ -115,6 +124,18 @@ def test_the_example_is_mended_by_mouse_and_the_address_keeps_it(example, opened
     with page.expect_download() as download:
         page.get_by_role("button", name="Download").click()
     assert fp.read_scenario(download.value.path()).pool.servers == 2
+
+
+def test_a_click_counts_though_the_chart_is_redrawn_under_it(example, opened):
+    page = opened(example + PAPER)
+    page.wait_for_selector("body[data-settled=true]")
+    page.locator("#servers .plot").hover(position=first_dot(page, "servers"))
+    drawing = page.locator("#servers .plot svg").element_handle()
+    page.mouse.down()
+    page.evaluate("dispatchEvent(new Event('resize'))")  # Redraws, as each sharper estimate does.
+    assert not drawing.is_visible()
+    page.mouse.up()
+    assert page.get_by_label("Workers", exact=True).input_value() == "1"
 
 
 def test_exact_answers_follow_a_drag_and_the_keys(example, opened):
@@ -161,7 +182,7 @@ def test_bad_values_and_overload_on_a_phone(scheme, example, opened):
     page.get_by_label("Like").select_option("triton")
     expect(page.locator("#sentence")).to_contain_text("grows without end: the work is 150 %")
     expect(page.locator("#service-message")).to_be_hidden()
-    page.locator("#timeline svg .line.rare").last.wait_for()
+    page.locator("#timeline:not(.stale) .plot .line.rare").wait_for()
     page.locator("#timeline .plot").tap()
     expect(page.locator("#timeline .readout")).to_contain_text("This frame waited")
     expect(page.locator("#glance")).to_be_in_viewport()
