@@ -138,6 +138,37 @@ def test_a_click_counts_though_the_chart_is_redrawn_under_it(example, opened):
     assert page.get_by_label("Workers", exact=True).input_value() == "1"
 
 
+@pytest.mark.parametrize("target", ["slider", "chart"])
+def test_a_typed_value_and_the_click_that_ends_it_both_count(target, example, opened):
+    page = opened(example + PAPER)
+    page.wait_for_selector("body[data-settled=true]")
+    page.route(re.compile(r"api/.*&deadline=5\b"), lambda _: None)  # The charts stay faded.
+    page.locator("#deadline-value").fill("5")
+    if target == "slider":
+        page.locator("#servers-slider").click(position={"x": 1, "y": 5})
+    else:
+        page.locator("#servers .plot").click(position=first_dot(page, "servers"))
+    assert [page.input_value(f"#{name}-value") for name in ("deadline", "servers")] == ["5", "1"]
+
+
+def test_a_redraw_leaves_a_selection(example, opened):
+    page = opened(example + PAPER)
+    page.wait_for_selector("body[data-settled=true]")
+    figure(page, "mean").select_text()
+    page.evaluate("dispatchEvent(new Event('resize'))")
+    assert page.evaluate("getSelection().toString()") == exact_mean(2, 3)
+
+
+def test_a_new_curve_leaves_a_point_chosen(example, opened):
+    page = opened(example + PAPER)
+    page.wait_for_selector("body[data-settled=true]")
+    for _ in range(5):
+        page.locator("#tail .plot").press("ArrowRight")
+    page.evaluate("location.hash = location.hash.replace('&rate=3&', '&rate=5&')")
+    expect(figure(page, "mean")).to_have_text(exact_mean(2, 5))
+    assert page.inner_text("#tail .readout").startswith("Over ")
+
+
 def test_exact_answers_follow_a_drag_and_the_keys(example, opened):
     page = opened(example + PAPER)
     expect(page.locator("#status")).to_have_text("Exact")

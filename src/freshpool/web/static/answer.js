@@ -1,6 +1,6 @@
 // The answer in words and figures, and how to reproduce it.
 
-import { byId, html, list, say } from "./dom.js";
+import { byId, fill, html, list, say } from "./dom.js";
 
 const VERDICTS = {
   meets: "✓ Meets the target",
@@ -54,7 +54,7 @@ export function showAnswer(start, answer, pinned) {
   say(byId("sentence"), sentenceOf(answer).replace(/(\d) (%|(?:[mµn]?s|fps)\b)/g, "$1\u00a0$2"));
   say(byId("hint"), answer.hint ?? "");
   say(byId("glance"), glance(answer));
-  byId("figures").replaceChildren(...names.map((name) => tile(name, answer.figures[name] ?? AWAITED, pinned?.figures?.[name])));
+  fill(byId("figures"), names.map((name) => tile(name, answer.figures[name] ?? AWAITED, pinned?.figures?.[name])));
   list(byId("notes"), answer.notes ?? []);
   // Until the last round, a run is expected to be too short.
   const isSettled = answer.is_final || answer.failure || answer.messages;

@@ -46,22 +46,25 @@ export class Chart {
     figure.append(this.legend, this.plot, this.readout);
     this.#listen(() => {
       const value = this.#points[this.#chosen]?.value;
-      if (pick && value && !figure.classList.contains("stale")) pick(value);
+      if (pick && value) pick(value);
     });
   }
 
   #listen(pick) {
     const { plot, readout } = this;
+    const isCurrent = () => !this.figure.classList.contains("stale");
+    // The press itself fades the chart, if it takes the focus from a box with a new value.
+    let wasCurrent = false;
     const point = (event) => {
       const x = event.clientX - plot.getBoundingClientRect().left;
-      const distances = this.#points.map((each) => Math.abs(this.x(each.x) - x));
-      this.#choose(distances.indexOf(Math.min(...distances)));
+      this.#chooseNearest((each) => this.x(each.x) - x);
     };
     plot.addEventListener("pointermove", point);
     plot.addEventListener("pointerleave", (event) => event.pointerType === "mouse" && this.#choose(-1));
+    plot.addEventListener("pointerdown", () => (wasCurrent = isCurrent()));
     plot.addEventListener("click", (event) => {
       point(event);
-      pick();
+      if (wasCurrent || isCurrent()) pick();
     });
     plot.addEventListener("focus", () => readout.setAttribute("aria-live", "polite"));
     plot.addEventListener("blur", () => {
@@ -71,7 +74,7 @@ export class Chart {
     plot.addEventListener("keydown", (event) => {
       const step = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
       if (step) this.#choose(Math.min(Math.max(this.#chosen + step, 0), this.#points.length - 1));
-      if (event.key === "Enter") pick();
+      if (event.key === "Enter" && isCurrent()) pick();
     });
   }
 
@@ -82,12 +85,18 @@ export class Chart {
     this.cursor?.setAttribute("d", point ? `M${this.x(point.x)},${MARGIN.top}V${this.bottom}` : "");
   }
 
+  #chooseNearest(offsetOf) {
+    const distances = this.#points.map((each) => Math.abs(offsetOf(each)));
+    this.#choose(distances.indexOf(Math.min(...distances)));
+  }
+
   /** `points` have an `x`, a `text` to read out, and perhaps a `value` to pick. */
   offer(caption, points = []) {
     const held = this.#points[this.#chosen]?.x;
     this.caption = caption;
     this.#points = points;
-    this.#choose(points.findIndex((point) => point.x === held));
+    if (held === undefined) this.#choose(-1);
+    else this.#chooseNearest((each) => each.x - held);
   }
 
   blank(caption) {

@@ -50,7 +50,12 @@ class Control {
 
   makeSlider() {
     const slider = html("input", { type: "range", id: `${this.field.name}-slider`, "aria-label": `${this.field.label}, slider` });
-    slider.addEventListener("input", () => this.move(this.stops[slider.value]));
+    slider.addEventListener("input", () => {
+      const stop = this.stops[slider.value];
+      // A press moves the thumb before the focus, and the move would wipe what is typed in a box.
+      slider.focus({ preventScroll: true });
+      this.move(stop);
+    });
     return slider;
   }
 

@@ -19,7 +19,11 @@ export function say(element, text) {
   if (element.textContent !== text) element.textContent = text;
 }
 
-export function list(element, texts) {
-  if (element.textContent === texts.join("")) return;
-  element.replaceChildren(...texts.map((text) => html("li", {}, text)));
+/** Likewise for elements. */
+export function fill(element, children) {
+  const old = [...element.children];
+  if (old.length !== children.length) return element.replaceChildren(...children);
+  old.forEach((each, n) => each.isEqualNode(children[n]) || each.replaceWith(children[n]));
 }
+
+export const list = (element, texts) => fill(element, texts.map((text) => html("li", {}, text)));
