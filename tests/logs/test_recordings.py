@@ -1,6 +1,7 @@
 """What real recordings have: an abrupt end, slow spells, dropped rows left out, many sources."""
 
 import math
+import re
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ from helpers import close
 
 import freshpool as fp
 from freshpool.logs.system.finding import find_system
+from freshpool.logs.system.machine_spells import sent_as_in
 from freshpool.logs.system.spells import comes_in_spells
 from freshpool.planning.advice.goal import Goal
 from freshpool.planning.advice.log_evidence import LogEvidence
@@ -61,6 +63,59 @@ def test_advice_is_held_against_spells_of_the_machine():
     assert "slow spells" in " ".join(evidence.caveats(preempting))
 
 
+@pytest.mark.parametrize("rate", [24, 34])
+def test_a_new_rate_is_held_against_spells_of_the_machine_too(rate):
+    fitted = fp.fit(one_worker(with_spells(), math.inf))
+    evidence = LogEvidence(fitted, Goal.read(fitted, 1, 0.03, None), seed=1)
+    option = evidence.pool.replace(queue=0, policy="PS", arrival_rate=rate)
+    replayed = evidence._replayed(option)
+    close(replayed.violations[0].value, 4 * 1.05 / 60, 0.1)
+    close(replayed.deliveries[0][0], rate * 13 / 15, 0.03)  # All that is sent between spells.
+    assert evidence.check(option, replayed._replace(meets=True)).meets is None
+    assert re.search(r"too old for (6\.[5-9]|7(\.[0-5])?) %", " ".join(evidence.caveats(option)))
+
+
+def test_sources_are_sent_again_at_their_new_offsets():
+    log = fp.replay(cameras(0), service=fp.erlang(9, 0.005), servers=1, queue=4, rng=1).log
+    pool = fp.fit(log).replace(offsets="staggered")
+    sent = np.sort(sent_as_in(pool, find_system(log), seed=1).log.generated)
+    close(np.diff(sent), np.full(len(sent) - 1, 1 / 120), 1e-3)
+
+
+def only_the_served(sent, service, step=1e-6, **rules):
+    """A log that has no rows for its drops, from a clock that moves in such steps."""
+    log = fp.replay({"generated": sent}, service=service, rng=1, **rules).log
+    served = ~np.isnan(log.delivered)
+    stamps = {key: getattr(log, key)[served] // step * step for key in ("generated", "delivered")}
+    return fp.read_log(**{key: times.round(6) for key, times in stamps.items()})
+
+
+@pytest.mark.parametrize("step", [1e-6, 0.008])
+@pytest.mark.parametrize("drop", ["newest", "oldest"])
+@pytest.mark.parametrize(("servers", "queue", "load"), [(1, 1, 1.5), (1, 4, 1.05), (3, 2, 1.5)])
+def test_the_rate_of_poisson_traffic_whose_drops_are_not_logged(servers, queue, load, drop, step):
+    sent = np.random.default_rng(1).exponential(1 / 30, 5000).cumsum()
+    rules = {"servers": servers, "queue": queue, "drop": drop}
+    system = find_system(only_the_served(sent, fp.erlang(9, load * servers / 30), step, **rules))
+    assert rules.items() <= system.rules.items()
+    close(len(system.log), len(sent), 0.05)
+    assert bool(system.warnings) == (drop == "oldest")
+
+
+@pytest.mark.parametrize(("step", "is_doubted"), [(0.01, False), (1 / 64, True)])
+def test_the_step_of_a_coarse_clock_is_not_the_cameras_period(step, is_doubted):
+    log = only_the_served(np.arange(2000) / 30, fp.erlang(9, 0.045), step, servers=1, queue=5)
+    system = find_system(log)
+    assert (system.rules["queue"], system.rules["drop"]) == (5, "newest")
+    close(len(system.log), 2000, 0.005)
+    assert any("too coarse" in text for text in system.warnings) == is_doubted
+
+
+def test_a_clock_that_cannot_show_the_period_gives_a_warning():
+    log = only_the_served(np.arange(2000) / 60, fp.erlang(9, 0.025), 0.01, servers=1, queue=3)
+    assert fp.fit(log).is_pool_in_doubt
+
+
 def cameras(jitter, count=500):
     rng = np.random.default_rng(1)
     sent = np.repeat(np.arange(count) / 30, 4) + jitter * rng.random(4 * count)
@@ -110,6 +165,9 @@ def test_replay_takes_a_range_of_queues(command):
     for each, places in zip(results, (0, 1, 2, math.inf), strict=True):
         real = fp.measure(one_worker(lambda _: 0.045, places, count=90)).aoi().mean()
         close(each["aoi"]["mean"], real, 0.02)
+    alone = command("replay run.csv --queue 0 --policy NP --json").json["results"]
+    assert [(each["servers"], each["aoi"]) for each in alone] == [(1, results[0]["aoi"])]
+    assert fp.replay("run.csv", queue=0).servers == 1
 
 
 def test_a_campbell_file_is_read(tmp_path):

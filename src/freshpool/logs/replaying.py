@@ -244,8 +244,8 @@ class Traffic:
                 )
 
     def completed(self, rules: dict[str, Any]) -> dict[str, Any]:
-        """`rules`, on the log's own hardware; and on its own servers, if they ask for a queue."""
-        kept = ("parallelism", "servers") if rules.get("queue") else ("parallelism",)
+        """`rules`, on the log's own hardware; and on its own servers, if `queue` is given."""
+        kept = ("parallelism",) if rules.get("queue") is None else ("parallelism", "servers")
         found = {name: self.system.rules[name] for name in kept if name in self.system.rules}
         return found | {name: value for name, value in rules.items() if value is not None}
 

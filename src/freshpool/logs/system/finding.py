@@ -19,12 +19,13 @@ from .pushed_out import pushed_out
 from .queue_rules import RACES, History, Match, best_rules
 from .served import Served
 from .spells import comes_in_spells, filled_from_neighbours
-from .unlogged import with_lost, with_turned_away
+from .unlogged import seems_to_push_out, with_lost, with_turned_away
 from .waiting import WHAT_TO_LOG, waiting_in
 
 _MISPLACED, _MOST_MISPLACED, _FEW_LOST = 0.4, 0.25, 0.01
 _MOST_TIES = 0.25
 _TELLING_WAIT = 0.25  # of a service time
+_COARSE_STEP = 1 / 3  # of the gap between arrivals
 _BASES = {
     "durations": "Service times are the logged durations",
     "started": "Service times run from each logged start, with the handover before it",
@@ -91,20 +92,6 @@ class System:
             work[rows] = filled_from_neighbours(work[rows], rng)
         return work
 
-    def with_spells_on_the_clock(self) -> "System":
-        """As if slow spells were the machine's: each update takes the time of one begun as it came.
-
-        A long queue lets few updates into a spell, where a short one exposes all that are sent.
-        """
-        assert self.began is not None
-        work = self.work.copy()
-        for rows in self.in_spells.values():
-            served = rows[~np.isnan(self.work[rows])]
-            served = served[np.argsort(self.began[served])]
-            latest = np.searchsorted(self.began[served], self.log._generated[rows], "right") - 1
-            work[rows] = self.work[served[np.maximum(latest, 0)]]
-        return dataclasses.replace(self, work=work)
-
 
 def of_arrivals(log: Log) -> System:
     """For a log of which only the arrivals count, as a law of service is given."""
@@ -134,6 +121,8 @@ def find_system(log: Log, servers: float | None = None, *, may_wait: bool = True
         _doubt_the_least_wait(system, served, work)
     if system.rules.get("queue") == math.inf and np.isnan(log._finished).mean() < _FEW_LOST:
         _find_pushed_out(system, served, work)
+    if size is not None and not system.warnings and np.isnan(log._finished).mean() < _FEW_LOST:
+        _doubt_the_clock(system, served, work)
     system.work = np.r_[system.work, np.full(len(system.log) - len(log), np.nan)]
     system.began = np.full(len(system.log), np.nan)
     system.work[served.rows], system.began[served.rows] = work, served.began
@@ -191,6 +180,23 @@ def _doubt_the_least_wait(system: System, served: Served, work: Floats) -> None:
     )
 
 
+def _doubt_the_clock(system: System, served: Served, work: Floats) -> None:
+    """A coarse clock blurs the gaps by which the rows that a log lacks are found and counted."""
+    log, steps = system.log, np.diff(np.unique(np.r_[served.generated, served.finished]))
+    may_lack_rows = len(log) > len(system.work) or served.waited.mean() > 0.5
+    if not (may_lack_rows and len(work) >= ENOUGH and np.ptp(work) > served.rounding):
+        return
+    step = steps[steps > served.rounding].min()
+    gaps = [own.mean() for own in map(log._gaps, log._rows_by_source()) if own.size]
+    if step > _COARSE_STEP * min(gaps, default=math.inf):
+        time = Units(seconds=True).time(step * float(log._clock.tick), 3)
+        system.warnings.append(
+            f"The log's clock moves in steps of {time}, too coarse to be sure how many dropped "
+            "updates it lacks, so the rate and the queue may be wrong. Log dropped updates too, "
+            "with an empty delivery."
+        )
+
+
 def _versions(log: Log, served: Served, has_queue: bool) -> Iterator[Log]:
     """The log with the rows that it may have left out, if there are such; then as it is."""
     if np.isnan(log._finished).mean() < _FEW_LOST:
@@ -201,7 +207,7 @@ def _versions(log: Log, served: Served, has_queue: bool) -> Iterator[Log]:
                 # Of sources that send together, a full pool turns away the one that came last.
                 yield with_skipped_sendings(log, late=True)
         # One update at a time may as well be a client that waits for each reply.
-        elif has_queue or served.most_busy() > 1:
+        if has_queue or served.most_busy() > 1:
             whole = with_turned_away(log, served, has_queue)
             if whole is not log:
                 yield whole
@@ -270,7 +276,10 @@ def _taken_for_granted(system: System, served: Served) -> dict[str, str]:
         assumed["queue"] = "The queue hardly ever emptied, so it may have further places below."
     is_drawn = len(system.log) > len(system.work) and not _is_on_a_clock(system.log)
     if is_drawn and rules["queue"] < math.inf:
-        assumed["drop"] = "With no dropped update logged, the drop rule is a guess."
+        assumed["drop"] = (
+            "With no dropped update logged, the drop rule is a guess. If it is the oldest that are "
+            "dropped, the rate is higher."
+        )
     return assumed
 
 
@@ -292,12 +301,19 @@ def _find_pushed_out(system: System, served: Served, work: Floats) -> None:
     log, rules = system.log, system.rules
     deepest = History(log, served).depths(False)[0]
     is_plain = not rules["queue_per_source"] and log._breaks is None
-    if not (found := is_plain and pushed_out(served, work, rules, deepest)):
-        if _stays_full(served, deepest):
+    thins_out = seems_to_push_out(log, served)
+    if not (found := is_plain and pushed_out(served, work, rules, deepest, thins_out)):
+        stays_full = _stays_full(served, deepest)
+        if stays_full or thins_out:
+            sign = (
+                "The servers were hardly ever idle, yet"
+                if stays_full
+                else "Arrivals grew rare as the queue filled, and"
+            )
             system.warnings.append(
-                f"The servers were hardly ever idle, yet at most {deepest} updates waited. If a "
-                "full queue dropped some that the log lacks, the rate is too low and the queue "
-                "too long: log dropped updates too, with an empty delivery."
+                f"{sign} at most {deepest} updates waited. If a full queue dropped some that the "
+                "log lacks, the rate is too low and the queue too long: log dropped updates too, "
+                "with an empty delivery."
             )
         return
     rng, count = np.random.default_rng(0), round((found.excess - 1) * len(work))

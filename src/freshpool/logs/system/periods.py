@@ -17,6 +17,7 @@ _MOST_DRIFT = 0.02
 _FEW_SKIPPED = 0.05
 _NEIGHBOURS = 15
 _INSTANT = 1e-4  # of a period
+_LAGS = 8
 
 
 def _mean_turn(cycles: Floats) -> complex:
@@ -36,6 +37,32 @@ def _period_behind(gaps: Floats) -> float | None:
     first = int(np.argmax(fits > 0.93 * fits.max()))
     period = periods[first + fits[first : first + 8].argmax()]
     return float(gaps.sum() / np.rint(gaps / period).sum())
+
+
+def _period_across_steps(sent: Floats, step: float) -> float | None:
+    """As `_period_behind`, on a clock so coarse that its own step fits the gaps best.
+
+    Over several gaps the error of rounding stays within a step, while that of a wrong period grows.
+    """
+    spans = np.concatenate([sent[lag:] - sent[:-lag] for lag in range(1, _LAGS + 1)])
+    sample, usual = spans[:: 1 + len(spans) // 2000], np.median(np.diff(sent))
+    periods = usual / np.arange(0.7, _MOST_SKIPPED / 2, 0.025 / _LAGS)
+    periods = periods[periods >= 2 * step]  # A shorter one cannot be told from its alias.
+    fits = np.cos(2 * np.pi * sample / periods[:, None]).mean(axis=1)
+    if fits.max(initial=0) < max(0.2, BEYOND_CHANCE / math.sqrt(len(sample))):
+        return None
+    period = periods[fits.argmax()]
+    return float(spans.sum() / np.rint(spans / period).sum())
+
+
+def _period_of(sent: Floats, finished: Floats) -> float | None:
+    if not (period := _period_behind(np.diff(sent))):
+        return None
+    # If the durations are multiples of it too, it is likely the step of the log's clock.
+    durations = (finished - sent)[~np.isnan(finished)]
+    if durations.size and _mean_turn(durations / period).real > 0.9:
+        return _period_across_steps(sent, period) or period
+    return period
 
 
 def _skipped(sent: Floats, period: float, late: bool) -> Floats:
@@ -63,7 +90,7 @@ def with_skipped_sendings(log: Log, *, late: bool = False) -> Log:
     for source, rows in enumerate(log._rows_by_source()):
         for run in np.split(rows, np.flatnonzero(np.diff(runs[rows])) + 1):
             sent = log._generated[run]
-            if len(sent) >= ENOUGH and (period := _period_behind(np.diff(sent))):
+            if len(sent) >= ENOUGH and (period := _period_of(sent, log._finished[run])):
                 times.append(_skipped(sent, period, late))
                 sources.append(np.full(len(times[-1]), source))
     if sum(map(len, times)) < 5:

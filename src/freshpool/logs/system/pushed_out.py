@@ -35,13 +35,19 @@ def _figures(sent: Floats, waits: Floats) -> Floats:
     return np.log(np.array([waits.mean(), waits.std(), gaps.std(), gaps.mean() ** 2]) + 1e-300)
 
 
-def pushed_out(served: Served, work: Floats, rules: dict[str, Any], least: int) -> PushedOut | None:
-    """`rules` have an unlimited queue, in which `least` updates were seen waiting at once."""
+def pushed_out(
+    served: Served, work: Floats, rules: dict[str, Any], least: int, thins_out: bool
+) -> PushedOut | None:
+    """`rules` have an unlimited queue, in which `least` updates were seen waiting at once.
+
+    A stream that passes for Poisson is doubted only if it fills the servers or `thins_out`.
+    """
     gaps, capacity = np.diff(served.generated), min(rules["servers"], rules.get("parallelism", 1e9))
     if np.count_nonzero(served.waited) < 5 * ENOUGH or least > _DEEPEST or not gaps.any():
         return None
     is_busy = work.mean() > 0.95 * capacity * gaps.mean()
-    if arrival_kind(gaps) == "periodic" or (arrival_kind(gaps) == "poisson" and not is_busy):
+    kind = arrival_kind(gaps)
+    if kind == "periodic" or (kind == "poisson" and not (is_busy or thins_out)):
         return None
     rng, seen = np.random.default_rng(0), _figures(served.generated, served.waits)
     times, services = rng.exponential(gaps.mean(), _UPDATES).cumsum(), rng.choice(work, _UPDATES)

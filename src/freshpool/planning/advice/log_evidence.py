@@ -13,6 +13,7 @@ from ...logs.evidence.start_up import start_up_remarks
 from ...logs.fitted import FittedPool
 from ...logs.measurement import Measurement
 from ...logs.replaying import Replay, Traffic, rules_for, traffic_of
+from ...logs.system.machine_spells import sent_as_in, with_spells_on_the_clock
 from ...model.pool import Pool
 from ...model.units import Units, percent
 from ...model.violation import Violation
@@ -104,20 +105,26 @@ class LogEvidence:
 
     @cached_property
     def _traffic_on_the_clock(self) -> Traffic:
-        system = self._traffic.system.with_spells_on_the_clock()
+        system = with_spells_on_the_clock(self._traffic.system)
         return Traffic(system.log, self._seed, system)
 
     def _exposes_spells(self, pool: Pool) -> bool:
         """Whether updates that waited out the log's slow spells may now be served in them."""
         return self._fitted.has_slow_spells and self.pool.has_queue and pool != self.pool
 
-    def _replay(self, pool: Pool) -> Figures | None:
-        """The log's own traffic under these rules, if they leave the traffic as it was."""
-        same = pool.rates == self.pool.rates and pool.offsets == self.pool.offsets
-        if not (same and self._has_ages):
+    def _traffic_for(self, pool: Pool) -> Traffic | None:
+        """The log's own. With other rates or offsets only its slow spells can say anything."""
+        if pool.rates == self.pool.rates and pool.offsets == self.pool.offsets:
+            return self._traffic_on_the_clock if self._exposes_spells(pool) else self._traffic
+        if not self._exposes_spells(pool):
             return None
+        system = sent_as_in(pool, self._traffic.system, self._seed)
+        return Traffic(system.log, self._seed, system)
+
+    def _replay(self, pool: Pool) -> Figures | None:
         try:
-            traffic = self._traffic_on_the_clock if self._exposes_spells(pool) else self._traffic
+            if not (self._has_ages and (traffic := self._traffic_for(pool))):
+                return None
             return self._figures(Replay(traffic, rules_for(traffic.log.sources, pool)))
         except FreshpoolError:
             return None
@@ -183,8 +190,18 @@ class LogEvidence:
         if self._exposes_spells(pool):
             yield (
                 "Service has slow spells. If they come from the machine, not from the updates, "
-                "the figures are somewhat too hopeful."
+                f"{self._with_spells_of_the_machine(pool)}."
             )
+
+    def _with_spells_of_the_machine(self, pool: Pool) -> str:
+        goal, seen = self.goal, self._replayed(pool)
+        if seen is None or goal.age(seen).value == math.inf:
+            return "the figures may be far too hopeful"
+        age = f"expect a mean age of about {Units(seconds=True).time(goal.age(seen).value, 2)}"
+        if not seen.violations:
+            return age
+        share = seen.violations[goal.tightest(seen)].value
+        return f"{age}, too old for {percent(share, 2)} of the time" if share else age
 
     def notes(self) -> Iterator[str]:
         if left_open := [name for name in self._fitted.undetermined if name in _OPEN_RULES]:
