@@ -58,8 +58,8 @@ def replay(
         servers=servers, policy=policy, preempt=preempt, discard_obsolete=discard_obsolete,
         **vars(queueing),
     )  # fmt: skip
-    # A log's times are always seconds, so a bare --max-wait is too.
     depths = _depths(settings)
+    # A log's times are always seconds, so a bare --max-wait is too.
     given = read_rules(settings, Quantities())
     behind = None if log_servers is None else read_servers(log_servers, "--log-servers")
     traffic = traffic_of(log, seed, services.laws(log.sources), behind)

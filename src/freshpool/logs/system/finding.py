@@ -119,9 +119,9 @@ def find_system(log: Log, servers: float | None = None, *, may_wait: bool = True
         _doubt_the_servers(system, served, work)
     if size is not None and not warning:
         _doubt_the_least_wait(system, served, work)
-    if system.rules.get("queue") == math.inf and np.isnan(log._finished).mean() < _FEW_LOST:
+    if system.rules.get("queue") == math.inf and _shows_no_drops(log):
         _find_pushed_out(system, served, work)
-    if size is not None and not system.warnings and np.isnan(log._finished).mean() < _FEW_LOST:
+    if size is not None and not system.warnings and _shows_no_drops(log):
         _doubt_the_clock(system, served, work)
     system.work = np.r_[system.work, np.full(len(system.log) - len(log), np.nan)]
     system.began = np.full(len(system.log), np.nan)
@@ -137,6 +137,10 @@ def find_system(log: Log, servers: float | None = None, *, may_wait: bool = True
             "it."
         )
     return system
+
+
+def _shows_no_drops(log: Log) -> bool:
+    return bool(np.isnan(log._finished).mean() < _FEW_LOST)
 
 
 def _doubt_the_servers(system: System, served: Served, work: Floats) -> None:
@@ -182,10 +186,11 @@ def _doubt_the_least_wait(system: System, served: Served, work: Floats) -> None:
 
 def _doubt_the_clock(system: System, served: Served, work: Floats) -> None:
     """A coarse clock blurs the gaps by which the rows that a log lacks are found and counted."""
-    log, steps = system.log, np.diff(np.unique(np.r_[served.generated, served.finished]))
+    log = system.log
     may_lack_rows = len(log) > len(system.work) or served.waited.mean() > 0.5
     if not (may_lack_rows and len(work) >= ENOUGH and np.ptp(work) > served.rounding):
         return
+    steps = np.diff(np.unique(np.r_[served.generated, served.finished]))
     step = steps[steps > served.rounding].min()
     gaps = [own.mean() for own in map(log._gaps, log._rows_by_source()) if own.size]
     if step > _COARSE_STEP * min(gaps, default=math.inf):
@@ -199,7 +204,7 @@ def _doubt_the_clock(system: System, served: Served, work: Floats) -> None:
 
 def _versions(log: Log, served: Served, has_queue: bool) -> Iterator[Log]:
     """The log with the rows that it may have left out, if there are such; then as it is."""
-    if np.isnan(log._finished).mean() < _FEW_LOST:
+    if _shows_no_drops(log):
         whole = with_skipped_sendings(log)
         if whole is not log:
             yield whole

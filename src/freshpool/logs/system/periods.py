@@ -25,14 +25,19 @@ def _mean_turn(cycles: Floats) -> complex:
     return complex(np.exp(2j * np.pi * cycles).mean())
 
 
+def _fits(spans: Floats, periods: Floats) -> Floats | None:
+    """How near the spans are to multiples of each period, up to 1. None if no period stands out."""
+    fits = np.cos(2 * np.pi * spans / periods[:, None]).mean(axis=1)
+    return None if fits.max(initial=0) < max(0.2, BEYOND_CHANCE / math.sqrt(len(spans))) else fits
+
+
 def _period_behind(gaps: Floats) -> float | None:
     """The longest time of which the gaps are all nearly multiples."""
     sample, usual = gaps[:: 1 + len(gaps) // 600], np.median(gaps)
     if usual <= 0 or np.ptp(gaps) < usual / _MOST_SKIPPED:
         return None
     periods = usual / np.arange(0.8, _MOST_SKIPPED / 2, 0.025)
-    fits = np.cos(2 * np.pi * sample / periods[:, None]).mean(axis=1)
-    if fits.max() < max(0.2, BEYOND_CHANCE / math.sqrt(len(sample))):
+    if (fits := _fits(sample, periods)) is None:
         return None
     first = int(np.argmax(fits > 0.93 * fits.max()))
     period = periods[first + fits[first : first + 8].argmax()]
@@ -48,8 +53,7 @@ def _period_across_steps(sent: Floats, step: float) -> float | None:
     sample, usual = spans[:: 1 + len(spans) // 2000], np.median(np.diff(sent))
     periods = usual / np.arange(0.7, _MOST_SKIPPED / 2, 0.025 / _LAGS)
     periods = periods[periods >= 2 * step]  # A shorter one cannot be told from its alias.
-    fits = np.cos(2 * np.pi * sample / periods[:, None]).mean(axis=1)
-    if fits.max(initial=0) < max(0.2, BEYOND_CHANCE / math.sqrt(len(sample))):
+    if (fits := _fits(sample, periods)) is None:
         return None
     period = periods[fits.argmax()]
     return float(spans.sum() / np.rint(spans / period).sum())
